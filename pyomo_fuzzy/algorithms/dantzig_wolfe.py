@@ -1,0 +1,268 @@
+"""Dantzig-Wolfe decomposition: a master mixes the blocks' points and rays, and prices call for better ones.
+
+For a ratio the master is a linear fractional program, and block j minimises
+(c[j] - ratio * d[j] + prices * A[j]) x[j] (Chandra, "Decomposition Principle for Linear Fractional
+Functional Programs").
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_fuzzy.algorithms.column_master import ColumnMaster
+from pyomo_fuzzy.algorithms.direct import Direct, checked
+from pyomo_fuzzy.algorithms.pricing import Pricing
+from pyomo_fuzzy.algorithms.run import Engine, Run
+from pyomo_fuzzy.algorithms.workers import Workers
+from pyomo_fuzzy.backends.base import Solution, Status
+from pyomo_fuzzy.backends.choice import require_conic
+from pyomo_fuzzy.numbers.shapes import Array
+from pyomo_fuzzy.program.affine import Affine, padded
+from pyomo_fuzzy.program.program import Program
+from pyomo_fuzzy.program.rows import Rows
+from pyomo_fuzzy.reductions.goals import Fraction
+from pyomo_fuzzy.reductions.lift import isolated_norms, lift
+from pyomo_fuzzy.reductions.structure import MASTER, Partition, by_linking_rows
+
+_MOST_ITERATIONS = 5_000
+_GAP = 1e-8
+# The share of the best prices so far in those that are tried (Wentges, "Weighted Dantzig-Wolfe Decomposition").
+SMOOTHING = 0.7
+
+
+def arrange(program: Program, linking: Array | None) -> tuple[Program, Partition]:
+    """The program with linear linking rows, and its partition."""
+    partition = by_linking_rows(program, linking)
+    if program.is_conic and not np.any(partition.row_block[program.rows.owner] == MASTER):
+        return program, partition
+    program, linking = isolated_norms(program, partition.row_block == MASTER)
+    if program.is_conic:
+        return program, by_linking_rows(program, linking)
+    lifted = lift(program)
+    require_conic(lifted.program, "dantzig_wolfe")
+    return lifted.program, by_linking_rows(lifted.program, linking[lifted.origin])
+
+
+def ratio_by_columns(program: Program, goal: Fraction, run: Run) -> Solution | None:
+    """A linear ratio with the master's own ratio as the level. None where that does not apply, or would not win."""
+    parts = Rows.stack([goal.numerator, goal.denominator])
+    if not parts.is_affine or len(program.atoms) or not program.is_conic or program.integer.any():
+        return None
+    if run.method == "auto":
+        if not program.is_linear or program.width < 4000 or run.settings.solver not in ("auto", "highs"):
+            return None
+        partition = by_linking_rows(program, None)
+        linking = partition.row_block == MASTER
+        if (
+            partition.count < 30
+            or linking.sum() > 30
+            or np.bincount(partition.column_block + 1).max() > program.width / 10
+        ):
+            return None
+        run = replace(run, method_options={"linking": linking})
+    found = DantzigWolfe(program, run).generate(goal.numerator.affine, goal.denominator.affine, goal.floor)
+    return found if found.status in (Status.OPTIMAL, Status.INFEASIBLE, Status.TIME_LIMIT) else None
+
+
+class DantzigWolfe(Engine):
+    def __init__(self, program: Program, run: Run):
+        self.program, self.run = program, run
+        self.whole, partition = arrange(program, run.method_options.get("linking"))
+        self.blocks, self.linking = partition.blocks(), np.flatnonzero(partition.row_block == MASTER)
+        quiet = run.portable().with_settings(tee=False, start=None)
+        self.workers = Workers(
+            run.executor, [(self.whole.restricted(*block), quiet) for block in self.blocks], Pricing
+        )
+        self.master = ColumnMaster(self.whole, partition, run.auxiliary().settings)
+        self.feasible = False
+        why = "it was asked for" if run.method == "dantzig_wolfe" else "many small blocks share few rows"
+        run.note(
+            f"Dantzig-Wolfe decomposition: {len(self.blocks)} blocks, {len(self.linking)} linking rows", why
+        )
+
+    def _offers(self, cost: Array) -> list[Solution]:
+        return self.workers.each(Pricing.offer, [cost[columns] for _, columns in self.blocks])
+
+    def _price(self, cost: Array, prices: Array) -> tuple[list[Solution], float]:
+        """The blocks' offers, and the Lagrangian bound on cost . x."""
+        priced = cost + self.master.links.matrix.T @ prices
+        offers = self._offers(priced)
+        return offers, sum(offer.bound for offer in offers) + self.master.own_bound(cost, prices)
+
+    def _stop(self, offers: list[Solution]) -> Status | None:
+        return next((offer.status for offer in offers if offer.x is None and offer.ray is None), None)
+
+    def _find_feasible(self, cost: Array) -> Status | None:
+        """Phase one. Returns why there is no feasible mix, if there is none."""
+        if np.any(self.whole.lower > self.whole.upper):
+            return Status.INFEASIBLE
+        nothing = np.zeros(self.whole.width)
+        for first in (cost, nothing):
+            offers = self._offers(first)
+            if self._stop(offers):
+                return self._stop(offers)
+            self.master.add(offers, np.ones(len(offers), bool))
+            if all(offer.x is not None for offer in offers):
+                break
+        for _ in range(_MOST_ITERATIONS):
+            found = self.master.solve(None)
+            if found.status is not Status.OPTIMAL or found.duals is None:
+                return Status.FAILED if found.status is Status.INFEASIBLE else found.status
+            if found.value <= 1e-9:
+                return None
+            offers, bound = self._price(nothing, self.master.prices(found))
+            if self._stop(offers):
+                return self._stop(offers)
+            added = self.master.add(offers, self.master.reduced_costs(offers, nothing, found) < -1e-10)
+            self.run.record(
+                np.inf, -np.inf, f"Dantzig-Wolfe phase one: violation {found.value:.6g}, {added} columns"
+            )
+            if bound > 1e-7 or not added:
+                return Status.INFEASIBLE if bound > 1e-7 or found.value > 1e-7 else None
+        return Status.ITERATION_LIMIT
+
+    def minimize(self, cost: Affine) -> Solution:
+        mixed = self.generate(cost, None, 1.0)
+        if not self.whole.integer.any():
+            return mixed
+        if mixed.status is Status.UNBOUNDED:
+            anywhere = Direct(self.program, self.run.auxiliary()).minimize(Affine.constants(0.0))
+            return mixed if anywhere.x is not None else anywhere
+        return mixed if mixed.x is None else self._integer_point(cost, mixed)
+
+    def _solve_master(
+        self, top: Array, bottom: Array, ratio: Fraction | None, level: float
+    ) -> tuple[Solution, float]:
+        """The best mix, and for a ratio its value, by Dinkelbach's iteration on the warm master."""
+        for _ in range(50):
+            found = self.master.solve(top - level * bottom)
+            if ratio is None or found.x is None:
+                return found, level
+            if not ratio.slope(found.x, level) > 1e-7 * ratio.denominator.scale[0]:
+                break
+            previous, level = level, ratio.loss(found.x)
+            if abs(level - previous) <= 1e-12 * abs(level):
+                return found, previous
+        return Solution(Status.FAILED), level
+
+    def generate(self, numerator: Affine, denominator: Affine | None, floor: float) -> Solution:
+        """Column generation. With integers, the point is a mix of the blocks' integer points."""
+        width = self.whole.width
+        ratio = None if denominator is None else Fraction(Rows(numerator), Rows(denominator))
+        below = denominator or Affine.constants(0.0)
+        top, bottom = numerator.coefficients(width), below.coefficients(width)
+        if not self.feasible:
+            failure = self._find_feasible(top)
+            if failure is not None:
+                return Solution(failure)
+            self.feasible = True
+        best, bound, level = Solution(Status.FAILED), -np.inf, 0.0
+        centre, centre_bound, status = None, -np.inf, Status.ITERATION_LIMIT
+        for _ in range(_MOST_ITERATIONS):
+            found, level = self._solve_master(top, bottom, ratio, level)
+            if found.x is None:
+                status = Status.FAILED if found.status is Status.INFEASIBLE else found.status
+                break
+            row = numerator - below * level
+            before = best.value
+            best = Solution(
+                Status.FEASIBLE, found.x, float(row(found.x)[0]) if ratio is None else ratio.loss(found.x)
+            )
+            cost, prices, noise = (
+                top - level * bottom,
+                self.master.prices(found),
+                _GAP * row.absolute()(np.abs(found.x))[0],
+            )
+            # Once the master stalls, its own prices prove optimality soonest.
+            moving = centre is not None and before - best.value > 1e-6 * abs(best.value)
+            for share in (SMOOTHING, 0.0) if moving and SMOOTHING else (0.0,):
+                tried = prices if centre is None else share * centre + (1 - share) * prices
+                offers, least = self._price(cost, tried)
+                if self._stop(offers):
+                    return self._finish(
+                        numerator, ratio, replace(best, status=self._stop(offers) or status, bound=bound)
+                    )
+                least += float(row.constant[0])
+                proven = least if ratio is None else level + min(least, 0) / floor if floor > 0 else -np.inf
+                merit = least if ratio is None else level + least / ratio.slope(found.x, level)
+                if merit > centre_bound:
+                    centre, centre_bound = tried, merit
+                bound = max(bound, proven)
+                added = self.master.add(
+                    offers,
+                    self.master.reduced_costs(offers, cost, found)
+                    < -noise / 100 / max(len(offers), 1) - 1e-10 * np.abs(cost).max(),
+                )
+                if added:
+                    break
+            done = not added or (float(row(found.x)[0]) - least <= noise / 10 and not self.run.wants_duals)
+            if done:
+                status = Status.OPTIMAL
+                if least == -np.inf:  # all that is left are rays too flat to count
+                    least = float(row(found.x)[0])
+                    bound = max(bound, best.value)
+                if ratio is not None and least >= -10 * noise - 1e-9:
+                    bound = max(bound, level + min(least, 0) / ratio.slope(found.x, level))
+                best = replace(best, duals=self._duals(prices, offers) if not added else None)
+            integral = not self.whole.integer.any()
+            self.run.record(
+                best.value if integral else np.inf, min(bound, best.value), f"Dantzig-Wolfe: {added} columns"
+            )
+            if done:
+                break
+        if status is Status.UNBOUNDED:
+            return Solution(status)
+        return self._finish(numerator, ratio, replace(best, status=status, bound=bound))
+
+    def _finish(self, numerator: Affine, ratio: Fraction | None, claim: Solution) -> Solution:
+        if self.whole.integer.any():
+            return claim
+        if ratio is None or claim.x is None:
+            return checked(self.program, numerator, claim)
+        # Checked as the row N - value * D, whose least value is 0 if the claim is right.
+        slope = ratio.slope(claim.x, claim.value)
+        as_row = replace(claim, bound=(claim.bound - claim.value) * slope)
+        solution = checked(self.program, ratio.at(claim.value).affine, as_row)
+        if solution.x is None:
+            return replace(solution, bound=claim.bound)
+        value, duals = ratio.loss(solution.x), None if solution.duals is None else solution.duals / slope
+        return replace(solution, value=value, bound=min(claim.bound, value), duals=duals)
+
+    def _duals(self, prices: Array, offers: list[Solution]) -> Array | None:
+        if any(offer.duals is None for offer in offers):
+            return None
+        duals = np.zeros(len(self.whole.rows))
+        duals[self.linking] = prices
+        for (rows, _), offer in zip(self.blocks, offers, strict=True):
+            duals[rows] = offer.duals
+        return duals
+
+    def _integer_point(self, cost: Affine, mixed: Solution) -> Solution:
+        """Search near the mix, then among the values that the columns took, and then for any point at all."""
+        assert mixed.x is not None
+        whole, integer = self.whole, self.whole.integer
+        x = padded(mixed.x, whole.width)
+        near = np.floor(x + 1e-6), np.ceil(x - 1e-6)
+        best = checked(self.program, cost, replace(mixed, status=Status.FEASIBLE))
+        for (low, high), aim in (
+            (near, cost),
+            (self.master.spanned(), cost),
+            ((whole.lower, whole.upper), Affine.constants(0.0)),
+        ):
+            lower = np.where(integer, np.maximum(np.floor(low + 1e-6), whole.lower), whole.lower)
+            upper = np.where(integer, np.minimum(np.ceil(high - 1e-6), whole.upper), whole.upper)
+            found = Direct(replace(whole, lower=lower, upper=upper), self.run.auxiliary()).minimize(aim)
+            point = checked(self.program, cost, replace(found, status=Status.FEASIBLE))
+            best = point if point.value < best.value else best
+            if best.x is not None:
+                break
+        if best.x is None:
+            return replace(found, bound=mixed.bound)
+        self.run.record(
+            best.value, min(mixed.bound, best.value), "Dantzig-Wolfe: search for an integer point"
+        )
+        solution = checked(self.program, cost, replace(best, status=Status.OPTIMAL, bound=mixed.bound))
+        stopped = self.run.settings.expired and solution.status is not Status.OPTIMAL
+        return replace(solution, status=Status.TIME_LIMIT) if stopped else solution

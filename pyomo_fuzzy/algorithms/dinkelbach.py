@@ -1,0 +1,268 @@
+"""Dinkelbach's iteration, for every goal whose rows fall as the level rises.
+
+Minimise the rows at a level just below the best loss so far. A point at which they are negative
+has a better loss, which gives the next level; if there is none, the level is a proven bound.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_fuzzy.algorithms.denominators import noisy_denominator, require_falling
+from pyomo_fuzzy.algorithms.engines import engine_for, minimize, narrowed
+from pyomo_fuzzy.algorithms.run import Engine, Run, gap_closed
+from pyomo_fuzzy.backends.base import Solution, Status
+from pyomo_fuzzy.errors import Refusal
+from pyomo_fuzzy.numbers.shapes import Array
+from pyomo_fuzzy.program.affine import Affine
+from pyomo_fuzzy.program.program import Program
+from pyomo_fuzzy.program.rows import Rows
+from pyomo_fuzzy.reductions.charnes_cooper import affine_ratio
+from pyomo_fuzzy.reductions.conic import pruned
+from pyomo_fuzzy.reductions.curvature import is_convex
+from pyomo_fuzzy.reductions.goals import Fraction, Goal, Quotient
+from pyomo_fuzzy.reductions.lift import epigraph
+from pyomo_fuzzy.reductions.target import Degree
+
+_MOST_ITERATIONS = 100
+_MOST_ESCAPES = 14
+_MARGIN = 1e-7
+_UNBOUNDED = Solution(Status.UNBOUNDED, message="The ratio is unbounded on the feasible set.")
+
+
+def dinkelbach(program: Program, goal: Goal, run: Run, level: float = 0.0) -> Solution:
+    return _Iteration(program, goal, run).solve(level)
+
+
+def _not_attained(limit: float) -> Solution:
+    message = "The best value is approached as the variables grow without limit, but no point attains it."
+    return Solution(Status.NOT_ATTAINED, bound=limit, message=f"{message} Give the variables bounds.")
+
+
+class _Iteration:
+    def __init__(self, program: Program, goal: Goal, run: Run, on_rays: bool = False):
+        self.program, self.goal, self.run, self.on_rays = program, goal, run, on_rays
+        self.denominators = goal.denominators()
+        self.best = Solution(Status.FAILED)
+        self.bound = -1.0 if isinstance(goal, Degree) else -np.inf
+        self.level = 0.0
+        self.along_rays: Solution | None = None
+        self.escapes, self.best_escaped = 0, False
+        self.engines: dict[float, tuple[Engine, Affine, Affine]] = {}
+        # A decomposition's iterations are the interesting ones, so they are passed on.
+        self.inner = replace(
+            run, listener=self._relay if run.method in ("benders", "dantzig_wolfe") else None
+        )
+        sizes = [float(row.scale[0]) for row in self.denominators]
+        self.small = min(1.0, float(goal.at(0.0).scale.max()) / max(sizes, default=1.0)) / 100
+
+    def solve(self, level: float) -> Solution:
+        self.level = level
+        for _ in range(_MOST_ITERATIONS):
+            outcome = self._step()
+            if outcome is not None:
+                return outcome
+        return self._stopped(Status.ITERATION_LIMIT, "Dinkelbach's iteration did not converge.")
+
+    def _margin(self, loss: float) -> float:
+        return _MARGIN * max(abs(loss), self.small)
+
+    def _stopped(self, status: Status, message: str = "") -> Solution:
+        if status in (Status.FAILED, Status.FEASIBLE):
+            status = Status.FAILED if self.best.x is None else Status.FEASIBLE
+        return replace(
+            self.best, status=status, bound=min(self.bound, self.best.value), duals=None, message=message
+        )
+
+    def _bound_from(self, least_row: float) -> float:
+        if least_row >= 0:
+            return max(self.bound, self.level) if self._falls() else self.bound
+        slope = self.goal.least_slope(self.level, self.best.x)
+        return max(self.bound, self.level + least_row / slope) if slope > 0 else self.bound
+
+    def _falls(self) -> bool:
+        return not isinstance(self.goal, Quotient) or self.goal.falls_below(self.level)
+
+    def _relay(self, _: float, least_row: float, step: str) -> None:
+        self.run.record(self.best.value, self._bound_from(least_row), step)
+
+    def _subproblem(self) -> Solution:
+        goal, program = self.goal, self.program
+        if not isinstance(goal, Fraction):
+            return minimize(program, goal.at(self.level, self.best.x), self.inner)
+        # Only the cost changes with the level, so one engine serves; or one for each sign, if D is curved.
+        curved = epigraph(program, goal.denominator)[0] is not program
+        side = float(-np.sign(self.level)) if curved else 1.0
+        if side not in self.engines:
+            wider, numerator = epigraph(program, goal.numerator)
+            wider, denominator = epigraph(wider, goal.denominator * side)
+            self.engines[side] = engine_for(wider, self.inner), numerator, denominator * side
+        engine, numerator, denominator = self.engines[side]
+        return narrowed(engine.minimize(numerator - denominator * self.level), program)
+
+    def _step(self) -> Solution | None:
+        level, found = self.level, self._subproblem()
+        escaped = found.status is Status.FEASIBLE
+        if found.status is Status.UNBOUNDED:
+            if self.on_rays:
+                return _UNBOUNDED
+            # A subproblem can be unbounded although the ratio is not. Its limit is then the level to beat.
+            limit = self._limit_along_rays() if self.along_rays is None else None
+            if limit is _UNBOUNDED:
+                return limit
+            if limit is not None:
+                self.along_rays = limit
+                return self._aim_below_best()
+            depth = float(self.goal.at(level, self.best.x).scale.max()) * 10.0**self.escapes
+            found, escaped = (
+                minimize(self.program, self.goal.at(level, self.best.x), self.inner, -depth),
+                True,
+            )
+            found = replace(found, bound=-np.inf)
+        if found.status is Status.INFEASIBLE and self.best.x is None:
+            return found
+        self.bound = self._bound_from(found.bound)
+        proving = self._best_known() < np.inf and level < self._best_known()
+        loss = np.nan if found.x is None else self._loss(found.x)
+        if loss == -np.inf:
+            return self._at_pole(found)
+        if loss <= self.best.value + self._margin(loss) / 100:
+            self.best, self.best_escaped = replace(found, value=loss), escaped
+        self.run.record(self.best.value, min(self.bound, self.best.value), "Dinkelbach step")
+        self.escapes += escaped
+        if not found.converged and not (escaped and loss < level):
+            return self._stopped(
+                Status.FAILED if found.status is Status.INFEASIBLE else found.status, found.message
+            )
+        if self.escapes > _MOST_ESCAPES or (escaped and loss < -1e11 * self.small):
+            runaway = "The ratio keeps improving as the variables grow, beyond what a solver can follow."
+            return (
+                replace(_UNBOUNDED, message=runaway)
+                if loss < -1e11 * self.small
+                else self._stopped(Status.FEASIBLE, runaway)
+            )
+        if self.best.value <= self.bound and isinstance(self.goal, Degree):
+            return replace(self.best, status=Status.OPTIMAL, bound=self.best.value, duals=None)
+        if proving and not loss < level and not escaped:
+            return self._conclude(found, loss)
+        if self._best_known() == np.inf:
+            return self._find_defined_point()
+        return self._aim_below_best()
+
+    def _aim_below_best(self) -> Solution | None:
+        self.level = self._best_known() - self._margin(self._best_known())
+        return None
+
+    def _best_known(self) -> float:
+        return min(self.best.value, np.inf if self.along_rays is None else self.along_rays.value)
+
+    def _loss(self, x: Array) -> float:
+        """The loss; NaN where a denominator is so near 0 that rounding decides the ratio."""
+        for row in self.denominators:
+            share = float(row(x)[0] / row.scale[0])
+            if share < 1e-4:
+                program = self.program
+                exact = np.all(program.excess(x) <= program.rows.tolerance(x) * 100 * share)
+                if not exact or row(x)[0] <= row.tolerance(x)[0] / 1e4:
+                    below = self.goal.at(self.level, self.best.x)
+                    is_pole = (
+                        isinstance(self.goal, Fraction | Quotient) and below(x)[0] < -below.tolerance(x)[0]
+                    )
+                    return -np.inf if is_pole and share < 1e-8 else np.nan
+        loss = self.goal.loss(x)
+        if loss == -np.inf:
+            raise noisy_denominator(x)
+        return np.nan if loss == np.inf else loss
+
+    def _at_pole(self, found: Solution) -> Solution | None:
+        """The denominator is 0 at a feasible point and the numerator is not."""
+        if self.program.integer.any() or not is_convex(pruned(self.program)):
+            raise Refusal(
+                "{objective}: its denominator is 0 at the feasible point {point}. Add a constraint that excludes it.",
+                point=found.x,
+            )
+        return replace(
+            _UNBOUNDED,
+            message="The ratio is unbounded: its denominator reaches 0 where its numerator does not.",
+        )
+
+    def _find_defined_point(self) -> Solution | None:
+        rows = Rows.stack([row * float(-1 / row.scale[0]) for row in self.denominators])
+        found = minimize(self.program, rows, self.run.auxiliary(), least=-1.0)
+        if found.x is None:
+            return self._stopped(found.status, found.message)
+        loss = self._loss(found.x)
+        if not np.isfinite(loss):
+            if rows(found.x).max() < -1e-8:
+                raise noisy_denominator(found.x)
+            raise Refusal(
+                "{objective}: its denominator is 0 on the whole feasible set, as at {point}. Check the model.",
+                point=found.x,
+            )
+        self.best = replace(found, value=loss)
+        return self._aim_below_best()
+
+    def _limit_along_rays(self) -> Solution | None:
+        """The least limit of the ratio along a ray; None where the recession cone does not tell."""
+        goal, program, optimum_sign = self.goal, self.program, 0
+        if isinstance(goal, Fraction) and (ratio := affine_ratio(program, goal)) is not None:
+            program, optimum_sign = ratio.conic.program, ratio.optimum_sign
+            goal = Fraction(Rows(ratio.numerator), Rows(ratio.denominator))
+        if not isinstance(goal, Fraction | Quotient) or optimum_sign * self.level < 0:
+            return None
+        (denominator,) = goal.denominators()
+        if (
+            not denominator.is_affine
+            or not pruned(program.with_rows(Rows.stack([goal.at(self.level), denominator]))).is_conic
+        ):
+            return None
+        unit = denominator.affine.without_constant() - float(denominator.scale[0])
+        rays = pruned(program).recession_cone().with_rows(unit, equality=True)
+        limit = _Iteration(rays, goal.far_out(), self.run.auxiliary(), on_rays=True).solve(0.0)
+        if limit.status in (Status.UNBOUNDED, Status.INFEASIBLE) and optimum_sign <= 0:
+            return _UNBOUNDED
+        valid = limit.status is Status.OPTIMAL and (optimum_sign == 0 or limit.value * optimum_sign > 0)
+        return narrowed(limit, self.program) if valid else None
+
+    def _conclude(self, found: Solution, loss: float) -> Solution:
+        """No point beats the level."""
+        assert found.x is not None
+        rays, rows = self.along_rays, self.goal.at(self.level, self.best.x)
+        if (
+            rays is not None
+            and rays.x is not None
+            and self.best.value > rays.value + 3 * self._margin(rays.value)
+        ):
+            # Where the ratio is 0 / 0, as at the origin of a cone, the ray from there attains the limit.
+            x = self.program.tidied(found.x + rays.x)
+            if not (self.program.admits(x) and self._loss(x) <= rays.value + 3 * self._margin(rays.value)):
+                if np.isnan(loss) and rows(found.x).max() <= rows.tolerance(found.x).max():
+                    return self._stopped(
+                        Status.FEASIBLE, "The best ratio lies along a ray. Give the variables bounds."
+                    )
+                return _not_attained(rays.value)
+            self.best = replace(found, x=x, value=self._loss(x))
+        elif self.best_escaped and loss > self.best.value + 100 * self._margin(self.best.value):
+            return _not_attained(self.best.value)
+        best = self.best
+        assert best.x is not None
+        slope = self.goal.slope(best.x, best.value)
+        duals = None if found.duals is None or not slope > 0 else found.duals / slope
+        if found.status is Status.LOCAL:
+            return replace(best, status=Status.LOCAL, bound=-np.inf, duals=duals)
+        if not self.on_rays:
+            require_falling(self.program, self.goal, self.level, self.run)
+        if self.run.settings.expired:
+            return self._stopped(Status.TIME_LIMIT)
+        if not gap_closed(best.value, self.bound, 10 * self._margin(0.0)):
+            # With no useful floor under the slope, the proof stands if the rows' bound is 0 but for rounding.
+            if found.bound < -rows.tolerance(best.x).max() / 5:
+                return self._stopped(
+                    Status.FEASIBLE, "The subproblem was too inexact to prove the ratio optimal."
+                )
+            self.bound = self.level
+        return replace(
+            best, status=Status.OPTIMAL, bound=min(self.bound, best.value), duals=duals, message=""
+        )

@@ -1,0 +1,75 @@
+"""A deterministic ratio in one solve, by the Charnes-Cooper transformation."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_fuzzy.algorithms.dinkelbach import dinkelbach
+from pyomo_fuzzy.algorithms.engines import engine_for
+from pyomo_fuzzy.algorithms.run import Run, gap_closed
+from pyomo_fuzzy.backends.base import Solution, Status
+from pyomo_fuzzy.errors import Refusal
+from pyomo_fuzzy.numbers.shapes import Array
+from pyomo_fuzzy.program.program import Program
+from pyomo_fuzzy.reductions.charnes_cooper import AffineRatio, affine_ratio, homogenise
+from pyomo_fuzzy.reductions.conic import pruned
+from pyomo_fuzzy.reductions.goals import Fraction, Goal
+
+
+def required_ratio(program: Program, goal: Goal) -> AffineRatio:
+    ratio = affine_ratio(program, goal) if isinstance(goal, Fraction) else None
+    if ratio is None:
+        raise Refusal(
+            "{objective}: Charnes-Cooper needs one ratio with a crisp denominator, and a model that is linear or "
+            "convex and conic. Use SolverFactory('fuzzy') with method='dinkelbach' or 'auto'."
+        )
+    return ratio
+
+
+def attaining(program: Program, goal: Fraction, x: Array | None, value: float) -> Array | None:
+    """The point y / t, if it is feasible and has the value that was found."""
+    if x is None:
+        return None
+    needed = pruned(program)
+    x = needed.tidied(x)
+    completed = program.atoms.completed(x)
+    slope = goal.slope(completed, value)
+    if not needed.admits(x) or not slope > 0:
+        return None
+    return (
+        completed
+        if gap_closed(goal.loss(completed), value, goal.numerator.tolerance(completed)[0] / slope / 100)
+        else None
+    )
+
+
+def charnes_cooper(program: Program, goal: Fraction, ratio: AffineRatio, run: Run) -> Solution:
+    run.note(
+        "Charnes-Cooper transformation", "a ratio with a crisp denominator over a conic set takes one solve"
+    )
+    form = homogenise(ratio, goal.floor)
+    found = engine_for(form.program, run).minimize(form.cost)
+    valid = ratio.optimum_sign == 0 or found.value * ratio.optimum_sign > 1e-7
+    bound = found.bound if valid else -np.inf
+    point = None if found.x is None else form.point(found.x)
+    # Far out, y / t is as likely to stand for a limit that is never reached.
+    if (
+        point is not None
+        and abs(point).max() > 1e6
+        and not (abs(program.upper - program.lower) < np.inf).all()
+    ):
+        point = None
+    x = attaining(program, goal, point, found.value)
+    if x is not None and found.x is not None and point is not None and valid:
+        duals = None
+        if found.duals is not None:
+            duals = ratio.conic.original_duals(found.duals * found.x[form.scale], point)[: len(program.rows)]
+        loss = goal.loss(x)
+        return replace(found, x=x, value=loss, bound=min(bound, loss), duals=duals)
+    if found.status in (Status.TIME_LIMIT, Status.ITERATION_LIMIT):
+        return Solution(found.status, bound=bound)
+    # t = 0, an empty set and an unbounded one each have several causes, which the iteration tells apart.
+    run.note("Dinkelbach's method, as the transformed model gave no point")
+    return dinkelbach(program, goal, run)

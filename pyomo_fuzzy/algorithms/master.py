@@ -1,0 +1,58 @@
+"""A master problem that grows by rows: on one warm HiGHS instance if it is linear, otherwise solved anew."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_fuzzy.algorithms.direct import Direct, rescaling
+from pyomo_fuzzy.algorithms.run import Run
+from pyomo_fuzzy.backends.base import Solution, Status
+from pyomo_fuzzy.backends.linear_model import LinearModel
+from pyomo_fuzzy.numbers.shapes import Array
+from pyomo_fuzzy.program.affine import Affine, padded
+from pyomo_fuzzy.program.program import Program
+from pyomo_fuzzy.program.rows import Rows
+
+
+class GrowingMaster:
+    def __init__(self, program: Program, run: Run):
+        self.program, self.run = program, run.inner().with_settings(tee=False)
+        self.row_scale = rescaling(program.rows.scale)
+        self.warm = None
+        if program.is_linear and run.settings.solver in ("auto", "highs"):
+            run.note("master solved by highs")
+            self.warm = LinearModel(replace(program, rows=program.rows * self.row_scale), self.run.settings)
+
+    def add_columns(self, lower: Array) -> Array:
+        self.program, columns = self.program.with_columns(lower, np.inf)
+        if self.warm is not None:
+            self.warm.add_columns(lower, np.full(len(lower), np.inf))
+        return columns
+
+    def add_rows(self, functions: Affine) -> Array:
+        scale = rescaling(Rows(functions).scale)
+        self.row_scale = np.concatenate([self.row_scale, scale])
+        if self.warm is None:
+            self.program = self.program.with_rows(functions)
+        else:
+            self.warm.add_rows(functions * scale)
+        return np.arange(len(self.row_scale) - len(functions), len(self.row_scale))
+
+    def solve(self, cost: Array, relaxed: bool) -> Solution:
+        """UNBOUNDED leaves feasibility open, and has a ray if one was found."""
+        program, cost = self.program.relaxed() if relaxed else self.program, padded(cost, self.program.width)
+        if self.warm is None:
+            found = Direct(program, self.run).minimize(Affine.dense(cost))
+            if found.status is Status.UNBOUNDED and found.ray is None:
+                found = Direct(program.relaxed(), self.run.auxiliary()).minimize(Affine.dense(cost))
+            return found
+        scale = float(rescaling(np.array([np.abs(cost).max(initial=0) or 1.0]))[0])
+        if self.warm.is_integer != program.integer.any():
+            self.warm.set_integer(program.integer)
+        self.warm.set_cost(cost * scale)
+        found = self.warm.solve()
+        x = None if found.x is None else program.tidied(found.x)
+        duals = None if found.duals is None else found.duals * self.row_scale / scale
+        return replace(found, x=x, value=found.value / scale, bound=found.bound / scale, duals=duals)

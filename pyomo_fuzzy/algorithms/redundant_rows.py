@@ -1,0 +1,221 @@
+"""Which groups of rows follow from the others. They are removed one at a time, so one of two twins stays.
+
+Integrality is relaxed throughout: what follows without it follows with it.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pyomo_fuzzy.algorithms.engines import minimize
+from pyomo_fuzzy.algorithms.linear_slack import LinearSlack
+from pyomo_fuzzy.algorithms.run import Run
+from pyomo_fuzzy.backends.base import Solution, Status
+from pyomo_fuzzy.numbers.shapes import Array
+from pyomo_fuzzy.program.affine import Affine
+from pyomo_fuzzy.program.program import Program
+from pyomo_fuzzy.program.rows import Rows
+from pyomo_fuzzy.progress import progress_bar
+from pyomo_fuzzy.reductions.chance import by_sign
+from pyomo_fuzzy.reductions.conic import pruned
+from pyomo_fuzzy.reductions.level_variable import with_absolute_atoms
+
+# A global search is tried on small models only, and for so many nodes: a limit that does not depend on the machine.
+_GLOBAL_WIDTH, _GLOBAL_NODES = 40, 500
+
+
+@dataclass(frozen=True)
+class Slack:
+    """A proven lower bound on a group's least slack over the others; `exact` if it is the least slack itself."""
+
+    margin: float
+    exact: bool
+
+
+def _twins(program: Program) -> Array:
+    """The linear inequalities, scaled alike, that an earlier or a tighter one with the same left side implies."""
+    affine, tightest = program.rows.affine, {}
+    matrix, implied = affine.matrix.sorted_indices(), np.zeros(len(affine), bool)
+    for row in np.flatnonzero(~program.equality).tolist():
+        span = slice(matrix.indptr[row], matrix.indptr[row + 1])
+        key = (matrix.indices[span].tobytes(), matrix.data[span].round(12).tobytes())
+        other = tightest.setdefault(key, row)
+        if other != row:
+            tighter = affine.constant[row] > affine.constant[other] + 1e-12 * abs(affine.constant[other])
+            implied[other if tighter else row] = True
+            tightest[key] = row if tighter else other
+    return implied
+
+
+def _linear_pass(program: Program, group: Array, scale: Array, eligible: Array, run: Run) -> dict[int, Slack]:
+    """The groups that the other linear rows imply."""
+    if not len(group) or not program.width:
+        return {}
+    rows = program.rows.affine.widened(program.width)
+    noise = 1e-9 * (1 + np.abs(rows.constant))
+    # The tests that need no LP keep rows out of it. Their margins are still found, at the end.
+    screened = ((rows.range(program.lower, program.upper)[1] <= noise) & ~program.equality) | _twins(program)
+    screened &= eligible & ~np.isin(group, group[~screened])
+    search, slacks = LinearSlack(program, ~screened, run.auxiliary().settings), {}
+    matrix, waiting = rows.matrix, eligible.copy()
+    with progress_bar("redundancy", len(group)) as bar:
+        while not run.settings.expired:
+            waiting &= ~search.necessary
+            pool = waiting & ~screened if np.any(waiting & ~screened) else waiting
+            if not pool.any():
+                break
+            # The row that is tightest at the last vertex needs the fewest pivots. Of equal ones, the last goes first.
+            nearness = np.where(pool, search.last_values.round(9), -np.inf)
+            own = np.flatnonzero(group == group[len(group) - 1 - np.argmax(nearness[::-1])])
+            waiting[own] = False
+            if search.necessary[own].any():
+                continue
+            search.set_present(own, False)
+            margin = np.inf
+            for row, turn in [
+                (row, turn) for row in own.tolist() for turn in (1.0, -1.0)[: 1 + program.equality[row]]
+            ]:
+                slope, span = np.zeros(program.width), slice(matrix.indptr[row], matrix.indptr[row + 1])
+                slope[matrix.indices[span]] = turn * matrix.data[span]
+                greatest, x = search.greatest(
+                    slope, turn * rows.constant[row], own[:0] if screened[row] else own
+                )
+                rounding = noise[row] + (0 if x is None else 1e-12 * np.abs(slope) @ np.abs(x))
+                margin = min(margin, 0.0 if abs(greatest) <= rounding else -greatest * scale[row])
+                if margin < 0:
+                    search.set_present(own, True)
+                    break
+            else:
+                slacks[int(group[own[0]])] = Slack(float(margin), True)
+            bar.update(len(group) - int(waiting.sum()) - bar.n)
+    return slacks
+
+
+def _norms_as_sums(rows: Rows, chosen: Array, box: Program) -> Rows:
+    """The chosen norms replaced by the sums of their members' absolute values, which are no smaller."""
+    norms = rows.with_norms(chosen)
+    weight = norms.weight[norms.norm_of_member]
+    return rows.with_norms(~chosen) + by_sign(
+        norms.members, norms.owner[norms.norm_of_member], len(rows), weight, -weight, box
+    )
+
+
+def _convex_relaxation(program: Program) -> Program:
+    rows = _norms_as_sums(program.rows, program.rows.weight < 0, program)
+    kept = (rows.by_row(rows.weight < 0) == 0) & ~rows.touches(program.atoms.mask(program.width))
+    return pruned(replace(program, rows=rows).take(kept))
+
+
+def _ceilings(row: Rows, others: Program) -> list[Rows]:
+    """Concave functions that are at least the row wherever the others hold."""
+    ceilings = [_norms_as_sums(row, row.weight > 0, others)]
+    if len(row.sizes) == 1 and row.weight[0] > 0:
+        # Another row with the same norm, say at a higher probability, caps it.
+        rows, length = others.rows, row.members.absolute()(np.linspace(1, 2, others.width))
+        prints = rows.lengths(rows.members.absolute()(np.linspace(1, 2, others.width)))
+        fit = (rows.sizes == row.sizes[0]) & (rows.weight > 0) & (rows.by_row()[rows.owner] == 1)
+        sums = np.bincount(
+            rows.norm_of_member, rows.members.absolute()(np.linspace(1, 2, others.width)), len(rows.sizes)
+        )
+        for norm in np.flatnonzero(
+            fit & np.isclose(sums * np.linalg.norm(length), prints * length.sum(), rtol=1e-9)
+        ):
+            other, ratio = rows.take(rows.owner[norm]), prints[norm] / np.linalg.norm(length)
+            apart = [
+                (other.members - row.members * (turn * ratio)).absolute()(np.ones(others.width)).max()
+                for turn in (1, -1)
+            ]
+            if min(apart) <= 1e-12 * prints[norm]:
+                ceilings.append(
+                    Rows(row.affine - other.affine * float(row.weight[0] / (other.weight[0] * ratio)))
+                )
+    atoms = others.atoms.mask(others.width)
+    return [
+        ceiling for ceiling in ceilings if np.all(ceiling.weight < 0) and not ceiling.touches(atoms).any()
+    ]
+
+
+def _least_slack(others: Program, row: Rows, run: Run) -> Slack | None:
+    """The row's least slack over the others, or a bound on it, if that is proven not to be negative."""
+    relaxation, size = _convex_relaxation(others), float(row.scale[0] + abs(row.affine.constant[0]))
+    noise, margin = 1e-8 * size, -float(row.range(others.lower, others.upper)[1][0])
+
+    def refutes(found: Solution) -> bool:
+        x = None if found.x is None else others.atoms.completed(found.x[: others.width])
+        return (
+            x is not None
+            and pruned(others).admits(np.nan_to_num(x))
+            and bool(row(x)[0] > row.tolerance(x)[0])
+        )
+
+    for ceiling in _ceilings(row, others):
+        found = minimize(relaxation, -ceiling, run.auxiliary(), least=-1e3 * size)
+        if refutes(found):
+            return None
+        margin = max(margin, found.bound)
+        if (
+            found.x is not None
+            and margin < -noise
+            and refutes(
+                minimize(relaxation, -Rows(row.tangents(found.x)), run.auxiliary(), least=-1e3 * size)
+            )
+        ):
+            return None
+    exact = np.all(row.weight < 0) and pruned(others.with_rows(-row)).is_conic
+    if not exact and others.width <= _GLOBAL_WIDTH:
+        search = run.auxiliary().with_settings(solver="scip", options={"limits/totalnodes": _GLOBAL_NODES})
+        found = minimize(*with_absolute_atoms(others, -row), search, least=-size)
+        margin, exact = max(margin, found.bound), found.status is Status.OPTIMAL
+    return Slack(margin if margin > 10 * noise else 0.0, bool(exact)) if margin >= -noise else None
+
+
+def redundant_groups(
+    program: Program, group: Array, run: Run, first: Array | None = None
+) -> dict[int, Slack]:
+    """The groups that can go together, for a program that has a point. Those in `first` are tried first."""
+    program = program.relaxed()
+    rows, scale = program.rows, program.rows.scale
+    linear = (rows.by_row() == 0) & ~rows.touches(program.atoms.mask(program.width))
+    scaled = pruned(replace(program, rows=rows * (1 / scale)).take(linear))
+    slacks = _linear_pass(scaled, group[linear], scale[linear], ~np.isin(group, group[~linear])[linear], run)
+    if linear.all():
+        return slacks
+    # Those already removed come last, only to have their margins measured against the curved rows too.
+    order = sorted(
+        np.unique(group).tolist(), key=lambda g: (g in slacks, first is None or g not in first, -g)
+    )
+    with progress_bar("redundancy", len(order)) as bar:
+        for number in order:
+            own = np.flatnonzero(group == number)
+            others = program.take(~np.isin(group, [number, *slacks]))
+            sides = [
+                rows.take(row) * turn for row in own for turn in (1.0, -1.0)[: 1 + program.equality[row]]
+            ]
+            found = [] if run.settings.expired else [_least_slack(others, side, run) for side in sides]
+            proven = [slack for slack in found if slack is not None]
+            if len(proven) == len(sides):
+                slacks[number] = Slack(
+                    min(slack.margin for slack in proven), all(slack.exact for slack in proven)
+                )
+            elif number in slacks:
+                slacks[number] = replace(slacks[number], exact=False)
+            bar.update()
+    return slacks
+
+
+def intercepts(rows: Rows, at: Array) -> tuple[Array, Array]:
+    """Where each row, linearised at a point, meets each axis; and the rows that are the outermost on no axis.
+
+    This is the screen of "A Redundancy Detection Algorithm for Fuzzy Stochastic Multi-Objective Linear
+    Fractional Programming Problems". It proves nothing.
+    """
+    lines: Affine = rows.tangents(at).widened(len(at))
+    slopes, constant = lines.matrix.toarray().T, lines.constant
+    table = np.divide(-constant, slopes, out=np.full(slopes.shape, np.nan), where=slopes != 0)
+    # A row that cuts off the origin is decisive where its intercept is largest, and any other where it is smallest.
+    pivots = []
+    for counts, turn in (((constant > 0) & (slopes < 0), 1), ((constant <= 0) & (slopes > 0), -1)):
+        pivots.append(np.where(counts, turn * table, -np.inf).argmax(axis=1)[counts.any(axis=1)])
+    return table, np.setdiff1d(np.arange(len(rows)), np.concatenate(pivots))

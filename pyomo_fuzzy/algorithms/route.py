@@ -1,0 +1,59 @@
+"""The one place that picks the route for a goal."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from pyomo_fuzzy.algorithms.dantzig_wolfe import ratio_by_columns
+from pyomo_fuzzy.algorithms.dinkelbach import dinkelbach
+from pyomo_fuzzy.algorithms.engines import minimize
+from pyomo_fuzzy.algorithms.fractional import charnes_cooper, required_ratio
+from pyomo_fuzzy.algorithms.run import Run
+from pyomo_fuzzy.algorithms.sums import minimise_total
+from pyomo_fuzzy.algorithms.targets import best_degree
+from pyomo_fuzzy.backends.base import Solution
+from pyomo_fuzzy.program.program import Program
+from pyomo_fuzzy.reductions.aims import leaves
+from pyomo_fuzzy.reductions.charnes_cooper import affine_ratio
+from pyomo_fuzzy.reductions.goals import Fraction, Goal, Plain, Quotient, Total, Worst
+from pyomo_fuzzy.reductions.target import Degree
+
+
+def optimise(program: Program, goal: Goal, run: Run) -> Solution:
+    """Minimise a goal's loss."""
+    if isinstance(goal, Degree):
+        return best_degree(program, goal, run, optimise)
+    if isinstance(goal, Plain | Worst) and all(isinstance(leaf, Plain) for leaf in leaves(goal)):
+        found = minimize(program, goal.at(0.0), run)
+        return found if found.x is None else replace(found, value=goal.loss(found.x))
+    if run.method == "charnes_cooper":
+        ratio = required_ratio(program, goal)
+        assert isinstance(goal, Fraction)
+        return charnes_cooper(program, goal, ratio, run)
+    if isinstance(goal, Total):
+        return minimise_total(program, goal, run, optimise)
+    if isinstance(goal, Fraction) and run.method in ("auto", "dantzig_wolfe"):
+        decomposed = ratio_by_columns(program, goal, run)
+        if decomposed is not None:
+            return decomposed
+    if isinstance(goal, Fraction) and run.method in ("auto", "direct") and not program.integer.any():
+        one_solve = affine_ratio(program, goal)
+        if one_solve is not None and one_solve.conic.program.is_conic:
+            return charnes_cooper(program, goal, one_solve, run)
+    names = {
+        Fraction: "Dinkelbach's method",
+        Quotient: "Dinkelbach's method on the root of the uncertain row",
+    }
+    run.note(
+        names.get(type(goal), "generalised Dinkelbach method"), "it is exact for any ratio, in a few solves"
+    )
+    return dinkelbach(program, goal, run, _first_level(program, goal, run))
+
+
+def _first_level(program: Program, goal: Goal, run: Run) -> float:
+    """A local solver should climb from the modeller's starting point."""
+    start = run.settings.start
+    if run.settings.solver == "ipopt" and start is not None and program.admits(start):
+        loss = goal.loss(start)
+        return loss if abs(loss) < float("inf") else 0.0
+    return 0.0

@@ -1,0 +1,90 @@
+"""Row generation: where cones far outnumber variables, few can bind, and only those reach the solver."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_fuzzy.algorithms.direct import Direct, checked
+from pyomo_fuzzy.algorithms.run import Engine, Run
+from pyomo_fuzzy.backends.base import Solution, Status
+from pyomo_fuzzy.numbers.shapes import Array
+from pyomo_fuzzy.program.affine import Affine
+from pyomo_fuzzy.program.program import Program
+
+# Slack rows are dropped in the first rounds only, so that the loop cannot cycle.
+_ROUNDS_THAT_DROP = 8
+
+
+def is_tall(program: Program) -> bool:
+    cones = np.count_nonzero(program.rows.by_row(program.rows.sizes > 1))
+    return program.is_conic and bool(cones >= max(100, 2 * program.width))
+
+
+class RowGeneration(Engine):
+    def __init__(self, program: Program, run: Run):
+        self.program, self.run = program, run
+        # The relaxation is bounded less often without its linear rows, so they wait only if they are many.
+        linear = program.rows.by_row() == 0
+        self.lazy = ~program.equality & (~linear | (linear.sum() > 4 * program.width))
+        self.working = ~self.lazy
+        self.batch = max(program.width // 2, 20)
+
+    def minimize(self, cost: Affine) -> Solution:
+        self.run.note(
+            f"row generation over {self.lazy.sum()} rows", "cones far outnumber variables, so few can bind"
+        )
+        if self.program.integer.any():
+            self._generate(self.program.relaxed(), cost, self.run.auxiliary())
+        return self._generate(self.program, cost, self.run)
+
+    def _generate(self, program: Program, cost: Affine, run: Run) -> Solution:
+        bound, rounds = -np.inf, 0
+        while True:
+            rounds += 1
+            solution = Direct(program.take(self.working), run.inner()).minimize(cost)
+            bound = max(bound, solution.bound)
+            if solution.status is Status.INFEASIBLE:
+                return solution
+            if solution.status in (Status.UNBOUNDED, Status.FAILED, Status.FEASIBLE):
+                if self.working.all():
+                    return solution
+                if solution.status is Status.UNBOUNDED and solution.ray is None:
+                    solution = Direct(program.take(self.working).relaxed(), run.auxiliary()).minimize(cost)
+                self._add_against(solution.ray)
+                continue
+            if solution.x is None:
+                return replace(solution, bound=bound)
+            excess = program.excess(solution.x)
+            violated = ~self.working & (excess > program.rows.tolerance(solution.x) / 100)
+            done = not violated.any() or not solution.converged
+            run.record(
+                np.inf if violated.any() else solution.value,
+                bound,
+                f"{self.working.sum()} rows in the solver",
+            )
+            if done:
+                duals = None if solution.duals is None else np.zeros(len(program.rows))
+                if duals is not None:
+                    duals[self.working] = solution.duals
+                return checked(program, cost, replace(solution, duals=duals, bound=bound))
+            # Measured against the row's size at x, a violation says how far back x must move.
+            depth = excess / (program.rows.tolerance(solution.x))
+            if rounds <= _ROUNDS_THAT_DROP and not program.integer.any():
+                self.working &= ~self.lazy | (depth > -2e4)
+            self._add(depth, violated)
+
+    def _add(self, depth: Array, wanted: Array, count: int | None = None) -> None:
+        rows = np.flatnonzero(wanted)
+        self.working[rows[np.argsort(-depth[rows], kind="stable")[: count or self.batch]]] = True
+
+    def _add_against(self, ray: Array | None) -> None:
+        """Add the rows that a ray meets first; with no ray, or none that it meets, all of them."""
+        if ray is not None:
+            rise = self.program.recession_cone().rows(ray / np.abs(ray).max())
+            meets = ~self.working & (rise > 1e-9 * self.program.rows.scale)
+            if meets.any():
+                depth = rise / (np.abs(self.program.rows.affine.constant) + self.program.rows.scale)
+                return self._add(depth, meets, max(self.batch, int(self.working.sum()) // 2))
+        self.working[:] = True

@@ -1,0 +1,59 @@
+"""One call of the solver: what was asked for, and the account of what was done."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from pyomo_fuzzy.backends.base import Settings, Solution
+from pyomo_fuzzy.program.affine import Affine
+
+
+@dataclass(frozen=True)
+class Run:
+    settings: Settings = field(default_factory=Settings)
+    method: str = "auto"
+    method_options: dict[str, Any] = field(default_factory=dict)
+    executor: Any = None
+    wants_duals: bool = False
+    route: dict[str, str] = field(default_factory=dict)  # each step, and why it was taken
+    # Takes each iteration's loss, bound and description. None where nobody listens.
+    listener: Callable[[float, float, str], None] | None = None
+
+    def note(self, step: str, why: str = "") -> None:
+        self.route.setdefault(step, why)
+
+    def record(self, loss: float, bound: float, step: str) -> None:
+        if self.listener is not None:
+            self.listener(loss, bound, step)
+
+    def inner(self) -> Run:
+        """For the subproblems of a loop."""
+        return replace(self, listener=None)
+
+    def auxiliary(self) -> Run:
+        """For a side question, which gets the best back end and leaves no trace."""
+        return Run(Settings(deadline=self.settings.deadline))
+
+    def portable(self) -> Run:
+        """For a worker, which may be another process."""
+        return replace(self, executor=None, route={}, listener=None)
+
+    def with_settings(self, **changes: Any) -> Run:
+        return replace(self, settings=replace(self.settings, **changes))
+
+
+class Engine:
+    """Minimises one affine cost after another over one feasible set, and keeps what it learns.
+
+    Any point that it returns has been checked against the set, and UNBOUNDED implies that there is one.
+    """
+
+    def minimize(self, cost: Affine) -> Solution:
+        raise NotImplementedError
+
+
+def gap_closed(value: float, bound: float, tolerance: float = 0.0) -> bool:
+    return math.isfinite(value) and abs(value - bound) <= 1e-6 * abs(value) + tolerance

@@ -1,0 +1,1 @@
+"""Simulation, sweeps, fronts, redundancy, comparison and explanation."""

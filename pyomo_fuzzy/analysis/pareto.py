@@ -1,0 +1,174 @@
+"""pareto_front: the trade-off among several objectives."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from pyomo_fuzzy.algorithms.efficient import Request, efficient_point
+from pyomo_fuzzy.analysis.series import solution_map, solve_each
+from pyomo_fuzzy.backends.base import Solution, Status
+from pyomo_fuzzy.errors import ModelError
+from pyomo_fuzzy.numbers.shapes import Array
+from pyomo_fuzzy.plotting import axes, plain
+from pyomo_fuzzy.program.model import objectives_in, origins
+from pyomo_fuzzy.recovery import recover
+from pyomo_fuzzy.report import Report
+from pyomo_fuzzy.task import make_run, make_task, prepared
+
+_SAME = 1e-5  # as a share of an objective's range
+
+
+@dataclass(repr=False)
+class ParetoFront(Report):
+    """`values` has a row for each point, best first objective first, and a column for each of `names`."""
+
+    names: list[str]
+    values: Array
+    solutions: list[Any]
+    status: list[str]
+    _unfinished: int
+    _model: Any
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def load(self, point: int) -> None:
+        """Give the model's variables their values at one point."""
+        for variable, number in self.solutions[point].items():
+            variable.set_value(number, skip_validation=True)
+        recover(self._model)
+
+    def _table(self) -> tuple[list[str], list[list[Any]]]:
+        rows = [
+            [k, *values, status]
+            for k, (values, status) in enumerate(zip(self.values.tolist(), self.status, strict=True))
+        ]
+        return ["point", *self.names, "status"], rows
+
+    def _notes(self) -> list[str]:
+        unproven = ["Points whose status is not optimal may be dominated."] * (
+            set(self.status) != {"optimal"}
+        )
+        return unproven + [f"{self._unfinished} solves gave no point, so the front may have gaps."] * bool(
+            self._unfinished
+        )
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw two objectives against each other, or more on parallel axes."""
+        if len(self.names) == 2:
+            ax = axes(ax, *self.names)
+            ax.plot(*self.values.T, "o")
+            return ax
+        ax = axes(ax, "", "share of the objective's range")
+        low, high = self.values.min(axis=0), self.values.max(axis=0)
+        ax.plot(((self.values - low) / np.where(high > low, high - low, 1)).T, ".-", alpha=0.6)
+        labels = [
+            f"{plain(name)}\n{a:.4g} to {b:.4g}" for name, a, b in zip(self.names, low, high, strict=True)
+        ]
+        ax.set_xticks(range(len(labels)), labels)
+        return ax
+
+
+def _undominated(costs: Array, spans: Array) -> list[int]:
+    """The rows that no other equals or beats; of equal ones, the first."""
+    kept: list[int] = []
+    scaled = costs / spans
+    for k in range(len(costs)):
+        if not np.all(scaled[kept] <= scaled[k] + _SAME, axis=1).any():
+            kept = [other for other in kept if not np.all(scaled[k] <= scaled[other] + _SAME / 100)] + [k]
+    return sorted(kept, key=lambda k: tuple(costs[k]))
+
+
+def _grid(ideal: Array, worst: Array, points: int) -> list[Array]:
+    """Caps on all aims but the first."""
+    others = len(ideal) - 1
+    if others == 1:
+        return [np.array([np.inf, cap]) for cap in np.linspace(worst[1], ideal[1], points)[1:-1]]
+    # The ends can understate how bad an efficient value gets, so each axis starts with no cap.
+    steps = max(math.ceil(points ** (1 / others)), 2)
+    ticks = [
+        [np.inf, *np.linspace(high, low, steps + 1)[1:-1]]
+        for low, high in zip(ideal[1:], worst[1:], strict=True)
+    ]
+    return [np.array([np.inf, *caps]) for caps in itertools.product(*ticks)][1:]
+
+
+def _spread_out(scaled: Array, ends: Array, count: int) -> list[int]:
+    """The ends, and then each time the point that is farthest from those chosen."""
+    chosen = list(dict.fromkeys(ends.tolist()))
+    while len(chosen) < min(count, len(scaled)):
+        chosen.append(int(np.argmax(np.linalg.norm(scaled[:, None] - scaled[chosen], axis=2).min(axis=1))))
+    return sorted(chosen)
+
+
+def pareto_front(model: Any, points: int = 20, **options: Any) -> ParetoFront:
+    """Up to `points` non-dominated points of the active objectives, with each objective's own optimum among them.
+
+    The model is not changed. `options` are those of `solve`; a `timelimit` covers the whole front.
+    """
+    if not isinstance(points, Integral) or points < 2:
+        raise ModelError(f"points must be a whole number of at least 2, not {points!r}.")
+    run = make_run(**options)
+    task = make_task(model, run)
+    sources, records = task.model.sources, task.model.records
+    if len(sources) < 2:
+        raise ModelError(
+            f"A Pareto front needs two or more active objectives, and the model has {len(sources)}."
+        )
+    names = [" and ".join(origins(records, o)[-1].name for o in objectives_in(source)) for source in sources]
+    aims = [task.aim(source, run) for source in sources]
+    costs_of = [aim.weighted(1.0) for aim in aims]
+    shared = (task.program, costs_of, prepared(run, task.model).portable())
+    found: list[Solution] = []
+
+    def search(requests: list[Request]) -> Array:
+        with task.reading.naming():
+            found.extend(solve_each("Pareto front", efficient_point, shared, requests, run.executor))
+        return np.array([[np.nan if s.x is None else aim.value(s.x) for aim in costs_of] for s in found])
+
+    costs = search([Request(k, np.full(len(aims), np.inf)) for k in range(len(aims))])
+    for name, end, values in zip(names, found, costs, strict=True):
+        if not np.isfinite(values).all():
+            cause = (
+                f"ended as {end.status.value}"
+                if end.x is None
+                else "gave a point at which another objective is undefined"
+            )
+            raise ModelError(
+                f"The front has no end for {name}: optimising it, and then the others, {cause}. {end.message}".strip()
+            )
+    ideal, worst = costs.min(axis=0), costs.max(axis=0)
+    spans = np.maximum(
+        worst - ideal, 1e-2 * np.maximum(np.abs(worst), 1e-3) * (worst - ideal <= 1e-6 * np.abs(worst))
+    )
+    caps = _grid(ideal, worst, points) if np.any(worst - ideal > _SAME * spans) else []
+    costs = search([Request(0, cap, spans) for cap in caps])
+
+    def front() -> list[int]:
+        defined = np.flatnonzero(np.isfinite(costs).all(axis=1))
+        return defined[_undominated(costs[defined], spans)].tolist()
+
+    # On a discrete front many caps give one point. Looking just past each point finds those that the grid missed.
+    probed = {len(aims) - 1}
+    discrete = len(aims) == 2 and (task.program.integer | task.program.atoms.mask(task.program.width)).all()
+    while discrete and len(front()) < points and (fresh := [k for k in front() if k not in probed]):
+        probed.update(fresh)
+        costs = search(
+            [Request(0, np.array([np.inf, costs[k, 1] - 2 * _SAME * spans[1]]), spans) for k in fresh]
+        )
+    kept = front()
+    kept = [kept[k] for k in _spread_out(costs[kept] / spans, costs[kept].argmin(axis=0), points)]
+    return ParetoFront(
+        names,
+        costs[kept] * [aim.sense for aim in aims] + 0.0,
+        [solution_map(task.reading, found[k].x) for k in kept],
+        [found[k].status.value for k in kept],
+        sum(solution.x is None and solution.status is not Status.INFEASIBLE for solution in found),
+        model,
+    )

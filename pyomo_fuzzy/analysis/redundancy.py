@@ -1,0 +1,165 @@
+"""find_redundant: the constraints and objectives that follow from the others."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field, replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.collections import ComponentMap
+
+from pyomo_fuzzy.algorithms.engines import minimize
+from pyomo_fuzzy.algorithms.redundant_rows import Slack, intercepts, redundant_groups
+from pyomo_fuzzy.algorithms.run import Run
+from pyomo_fuzzy.backends.base import Status
+from pyomo_fuzzy.errors import ModelError
+from pyomo_fuzzy.numbers.shapes import Array
+from pyomo_fuzzy.program.affine import Affine
+from pyomo_fuzzy.program.model import declared_place
+from pyomo_fuzzy.program.program import Program
+from pyomo_fuzzy.program.records import Blend
+from pyomo_fuzzy.program.rows import Rows
+from pyomo_fuzzy.reductions.aims import value_at
+from pyomo_fuzzy.report import Report
+from pyomo_fuzzy.task import Task, make_run, make_task
+
+
+@dataclass(repr=False)
+class Redundancy(Report):
+    """`constraints` and `objectives` map what can go, all together, to its margin: the least slack of its row.
+
+    A positive margin is strong redundancy, and 0 is weak. `intercepts` has a row for each of
+    `variables` and a column for each objective, at the common `level`; `flagged` are the objectives
+    that this table alone would remove.
+    """
+
+    constraints: Any = field(default_factory=ComponentMap)
+    objectives: Any = field(default_factory=ComponentMap)
+    level: float | None = None
+    intercepts: Array | None = None
+    variables: list[Any] = field(default_factory=list)
+    flagged: list[Any] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    _bounded_only: set[int] = field(default_factory=set)
+
+    def _add(self, found: Any, component: Any, slack: Slack) -> None:
+        found[component] = slack.margin
+        if not slack.exact:
+            self._bounded_only.add(id(component))
+
+    def _table(self) -> tuple[list[str], list[list[Any]]]:
+        rows = []
+        for kind, found, kept in (
+            ("constraint", self.constraints, "the feasible set"),
+            ("objective", self.objectives, "the points that reach the level"),
+        ):
+            for component, margin in found.items():
+                exact = id(component) not in self._bounded_only
+                strength = "strong" if margin > 0 else "weak" if exact else "at least weak"
+                rows.append(
+                    [component.name, kind, strength, margin, "exact" if exact else "lower bound", kept]
+                )
+        return ["component", "kind", "redundancy", "margin", "margin is", "removal preserves"], rows
+
+    def _notes(self) -> list[str]:
+        return self.notes + ["Nothing is proven redundant."] * (not self.constraints and not self.objectives)
+
+
+def _has_point(program: Program, run: Run) -> Status:
+    search = run.auxiliary()
+    if not program.is_conic:
+        search = search.with_settings(solver="scip", options={"limits/totalnodes": 10_000})
+    found = minimize(program.relaxed(), Rows(Affine.constants(0.0)), search)
+    return Status.OPTIMAL if found.x is not None else found.status
+
+
+def _add_objectives(report: Redundancy, task: Task, level: float | None, run: Run) -> None:
+    reading, box, sources = task.reading, task.reading.box, task.model.sources
+    if len(sources) < 2 or any(isinstance(source, Blend) for source in sources):
+        return
+    aims = [task.aim(source, run) for source in sources]
+    # As in fuzzy.scalarize: unless all are minimised, those that are count negatively.
+    turn, ones = 1.0 if all(aim.sense > 0 for aim in aims) else -1.0, box.atoms.completed(np.ones(box.width))
+    if level is None:
+        quiet = [
+            o if o.measure else replace(o, parts=o.parts.at_levels(probability=0.5))
+            for o in reading.objectives
+        ]
+        level = turn * float(
+            np.max([aim.sense * value_at(o, box, ones) for aim, o in zip(aims, quiet, strict=True)])
+        )
+        if not math.isfinite(level):
+            report.notes.append(
+                "Some objective has no value at x = (1, ..., 1). Give level= to compare the objectives."
+            )
+            return
+    rows = Rows.stack(
+        [
+            cost.goal.at(cost.loss_of(turn * level)) * cost.scale
+            for cost in (aim.weighted(1.0) for aim in aims)
+        ]
+    )
+    table, flagged = intercepts(rows, ones)
+    held = [j for j in np.unique(rows.pattern().matrix.indices) if reading.variables[j] is not None]
+    place = declared_place(sources[0].model(), pyo.Var)
+    held.sort(key=lambda j: place(reading.variables[j]))
+    report.level, report.intercepts, report.variables = (
+        float(level),
+        table[held],
+        [reading.variables[j] for j in held],
+    )
+    report.flagged = [sources[k] for k in flagged]
+    program = box.with_rows(rows)
+    outcome = _has_point(program, run)
+    if outcome is not Status.OPTIMAL:
+        finding = "No point reaches" if outcome is Status.INFEASIBLE else "No point was found that reaches"
+        report.notes.append(
+            f"{finding} the level {level:.7g} in every objective, so anything would follow there, and no objective is removed. Try another level=."
+        )
+        return
+    for number, slack in sorted(redundant_groups(program, np.arange(len(rows)), run, flagged).items()):
+        report._add(report.objectives, sources[number], slack)
+    if report.objectives:
+        report.notes.append(
+            f"An objective's redundancy holds at the level {level:.7g} only. Removing it may change the Pareto front and any weighted optimum."
+        )
+    if doubted := [source.name for source in report.flagged if source not in report.objectives]:
+        report.notes.append(
+            f"The table of intercepts flags {', '.join(doubted)}, but the exact test does not confirm it."
+        )
+
+
+def redundancy_of(task: Task, level: float | None, run: Run, with_objectives: bool = True) -> Redundancy:
+    report, reading = Redundancy(), task.reading
+    with reading.naming():
+        outcome = _has_point(task.program, run)
+        if outcome is not Status.OPTIMAL:
+            finding = (
+                "The model is infeasible" if outcome is Status.INFEASIBLE else "No feasible point was found"
+            )
+            report.notes.append(f"{finding}, so nothing is removed.")
+            return report
+        for number, slack in sorted(redundant_groups(task.program, reading.source, run).items()):
+            report._add(report.constraints, reading.constraints[number], slack)
+        if with_objectives:
+            _add_objectives(report, task, level, run)
+    if task.program.integer.any():
+        report.notes.append("Integrality was relaxed, so the margins may be larger, and more rows redundant.")
+    if run.settings.expired:
+        report.notes.append("The time limit was reached, so more may be redundant.")
+    return report
+
+
+def find_redundant(model: Any, level: float | None = None, **options: Any) -> Redundancy:
+    """The constraints and objectives that are proven redundant. The model is not changed.
+
+    Objectives are compared at one common `level`; by default the worst of their values at x = (1, ..., 1).
+    Of the options of `solve`, `timelimit` applies; the tests pick their own back ends.
+    """
+    if level is not None and not (isinstance(level, Real) and math.isfinite(level)):
+        raise ModelError(f"level must be a finite number, not {level!r}.")
+    run = make_run(**options)
+    return redundancy_of(make_task(model, run), level, run)

@@ -1,0 +1,179 @@
+"""alpha_sweep: the fuzzy optimal value, cut by cut.
+
+Where a parameter can only worsen the optimum as it rises, or only improve it, the best and the worst
+optimum over a cut each have it at one end.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from pyomo_fuzzy.algorithms.denominators import orientation
+from pyomo_fuzzy.algorithms.run import Run
+from pyomo_fuzzy.analysis.series import (
+    Outcome,
+    for_workers,
+    numbers_in,
+    solution_map,
+    solve_each,
+    solve_reading,
+)
+from pyomo_fuzzy.errors import ModelError
+from pyomo_fuzzy.numbers.shapes import Array
+from pyomo_fuzzy.plotting import plot_cuts
+from pyomo_fuzzy.program.model import ReadModel, read_model
+from pyomo_fuzzy.program.program import Program
+from pyomo_fuzzy.program.reading import Reading
+from pyomo_fuzzy.program.uncertain import UncertainRows
+from pyomo_fuzzy.reductions.chance import deterministic
+from pyomo_fuzzy.reductions.points import open_terms, reading_at
+from pyomo_fuzzy.report import Report
+from pyomo_fuzzy.task import make_run, prepared
+
+
+@dataclass(repr=False)
+class AlphaSweep(Report):
+    """For each of `alphas`, the `lower` and `upper` optimal value, with their solutions and termination conditions."""
+
+    alphas: Array
+    lower: Array
+    upper: Array
+    lower_solutions: list[Any]
+    upper_solutions: list[Any]
+    lower_status: list[str]
+    upper_status: list[str]
+
+    def _table(self) -> tuple[list[str], list[list[Any]]]:
+        columns = (
+            self.alphas.tolist(),
+            self.lower.tolist(),
+            self.upper.tolist(),
+            self.lower_status,
+            self.upper_status,
+        )
+        return ["alpha", "lower", "upper", "lower_status", "upper_status"], list(
+            map(list, zip(*columns, strict=True))
+        )
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the optimal value's membership function."""
+        shown = np.isfinite(self.lower) & np.isfinite(self.upper)
+        return plot_cuts(
+            ax, self.alphas[shown], self.lower[shown], self.upper[shown], "optimal value", marker="."
+        )
+
+
+class _ConflictError(ModelError):
+    """Holds the number of a parameter that pulls both ways."""
+
+
+def _pulls(rows: UncertainRows, box: Program, row_signs: Any) -> Array:
+    """For each parameter, whether its rise can raise some row (first) or lower some row (second). A sign of 0 counts as both."""
+    least, greatest = rows.factors.range(box.lower, box.upper)
+    sign, pulls = np.broadcast_to(row_signs, len(rows))[rows.row], np.zeros((2, len(rows.parameters)), bool)
+    for side, turn in enumerate((1, -1)):
+        moves = (sign == 0) | np.where(sign * turn > 0, greatest > 0, least < 0)
+        pulls[side, rows.parameter[moves & open_terms(rows)]] = True
+    return pulls
+
+
+def _ends(pulls: Array, cut: tuple[Array, Array], worst: bool) -> Array:
+    both = pulls.all(axis=0) & (cut[0] < cut[1])
+    if both.any():
+        raise _ConflictError(int(np.argmax(both)))
+    return np.where(pulls.any(axis=0), np.where(pulls[0] == worst, cut[1], cut[0]), 0.0)
+
+
+def _extreme(shared: tuple[ReadModel, Run], case: tuple[float, bool]) -> tuple[float, Outcome]:
+    """The sense of the objective, and its best or worst optimum over a cut."""
+    (model, run), (alpha, worst) = shared, case
+    reading = model.reading
+    cut = reading.rows.parameters.numbers.cuts(alpha)
+    on_rows = _pulls(reading.rows, reading.box, ~reading.equality * 1.0)
+    varied = [
+        objective
+        for objective in reading.objectives
+        if open_terms(objective.parts).any() and not objective.measure
+    ]
+    sign = 1.0
+    if varied and varied[0].is_ratio:
+        widest = deterministic(reading_at(reading, _ends(on_rows, cut, worst=False)))
+        with reading.naming():
+            sign = orientation(
+                replace(varied[0], parts=varied[0].parts.at_levels(possibility=alpha)), widest, run
+            )[0]
+    # A larger denominator helps a positive loss and harms a negative one, so the loss's sign is tried both ways.
+    conflict, fuzzy_below = (
+        None,
+        bool(varied) and varied[0].is_ratio and bool(np.any(varied[0].parts.row == 1)),
+    )
+    for assumed in (-1.0, 1.0):
+        pulls = on_rows.copy()
+        for objective in varied:
+            pulls |= _pulls(
+                objective.parts, reading.box, (sign * np.array([1, -assumed]))[: len(objective.parts)]
+            )
+        try:
+            aim, solution = solve_reading(model, reading_at(reading, _ends(pulls, cut, worst)), run)
+        except _ConflictError as error:
+            conflict = error
+            continue
+        if (
+            not fuzzy_below
+            or not aim.loss_of(Outcome.of(aim, solution).value) * assumed < 0
+            or (solution.x is None and np.isinf(Outcome.of(aim, solution).value))
+        ):
+            return aim.sense, Outcome.of(aim, solution)
+    if conflict is not None:
+        raise conflict
+    return aim.sense, Outcome.of(aim, solution)  # the loss is 0 but for rounding
+
+
+def _check_cuts(reading: Reading, alphas: list[float]) -> None:
+    data = reading.rows.parameters
+    used = np.zeros(len(data), bool)
+    for rows in (
+        reading.rows,
+        *(objective.parts for objective in reading.objectives if not objective.measure),
+    ):
+        used[rows.parameter[open_terms(rows)]] = True
+    low, high = data.numbers.cuts(min(alphas))
+    faults = {
+        "belongs to an oblique vector, whose entries cannot be cut one by one. Give its row a level": data.coupling_of(
+            data.oblique
+        )
+        >= 0,
+        "has an unbounded cut at alpha = 0. Use alphas above 0": np.isinf(high - low),
+    }
+    for fault, found in faults.items():
+        if np.any(found & used):
+            raise ModelError(f"{reading.parameters[int(np.argmax(found & used))].name} {fault}.")
+
+
+def alpha_sweep(model: Any, alphas: Any = (0, 0.25, 0.5, 0.75, 1), **options: Any) -> AlphaSweep:
+    """The least and the greatest optimal value as the fuzzy data ranges over each cut. The model is not changed.
+
+    It varies the data of constraints and objectives that have no levels. `options` are those of `solve`.
+    """
+    alphas = numbers_in("alphas", alphas, lambda alpha: 0 <= alpha <= 1, "in [0, 1]")
+    whole = read_model(model)
+    run, reading = prepared(make_run(**options), whole), whole.reading
+    _check_cuts(reading, alphas)
+    cases = [(alpha, worst) for alpha in alphas for worst in (False, True)]
+    try:
+        found = solve_each("alpha sweep", _extreme, for_workers(whole, run), cases, run.executor)
+    except _ConflictError as error:
+        raise ModelError(
+            f"{reading.parameters[error.args[0]].name} pulls both ways: raising it can improve the optimum or worsen it, so "
+            "the extremes need not lie at the ends of its cut. Declare one parameter for each of its uses, keep it out of "
+            "equalities, and give the variables that it multiplies bounds of one sign."
+        ) from None
+    best, worst = ([outcome for _, outcome in found[first::2]] for first in (0, 1))
+    ends = (best, worst) if found[0][0] > 0 else (worst, best)
+    lower, upper = (np.array([outcome.value for outcome in end]) for end in ends)
+    solutions = [[solution_map(reading, outcome.x) for outcome in end] for end in ends]
+    statuses = [[outcome.status for outcome in end] for end in ends]
+    return AlphaSweep(np.array(alphas), lower, upper, solutions[0], solutions[1], statuses[0], statuses[1])

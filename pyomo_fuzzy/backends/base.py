@@ -1,0 +1,84 @@
+"""What every back end takes and returns."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from enum import Enum
+from typing import Any
+
+from pyomo_fuzzy.errors import ModelError
+from pyomo_fuzzy.numbers.shapes import Array
+from pyomo_fuzzy.reductions.lift import Lifted
+
+
+class Status(Enum):
+    """The values are the names of Pyomo's termination conditions."""
+
+    OPTIMAL = "optimal"
+    LOCAL = "locallyOptimal"
+    FEASIBLE = "feasible"
+    INFEASIBLE = "infeasible"
+    UNBOUNDED = "unbounded"
+    NOT_ATTAINED = "noSolution"
+    TIME_LIMIT = "maxTimeLimit"
+    ITERATION_LIMIT = "maxIterations"
+    FAILED = "error"
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The outcome of a minimisation.
+
+    `duals` are the multipliers of the rows in the Lagrangian cost + duals . rows, so those of
+    inequalities are not negative. From a back end, UNBOUNDED leaves open whether any point is feasible.
+    """
+
+    status: Status
+    x: Array | None = None
+    value: float = math.inf
+    bound: float = -math.inf
+    duals: Array | None = None
+    ray: Array | None = None
+    message: str = ""
+
+    @property
+    def converged(self) -> bool:
+        return self.status in (Status.OPTIMAL, Status.LOCAL)
+
+
+@dataclass(frozen=True)
+class Settings:
+    solver: Any = "auto"
+    options: dict[str, Any] = field(default_factory=dict)
+    tee: bool = False
+    deadline: float = math.inf  # by time.time(), which other processes share
+    start: Array | None = None
+
+    @property
+    def remaining(self) -> float:
+        return max(self.deadline - time.time(), 0.0)
+
+    @property
+    def expired(self) -> bool:
+        return self.remaining == 0
+
+
+class Backend:
+    """A solver loaded with one lifted program, to minimise one linear cost after another."""
+
+    def __init__(self, lifted: Lifted, settings: Settings):
+        self.lifted, self.program, self.settings = lifted, lifted.program, settings
+
+    def attempts(self, cost: Array) -> Iterator[Solution]:
+        """One answer, and then others by other settings for as long as the caller finds fault with them."""
+        raise NotImplementedError
+
+
+def bad_option(solver: str, name: str, setting: Any) -> ModelError:
+    return ModelError(
+        f"{solver} does not take the option {name}={setting!r}. Options go to the back end unchanged: "
+        "check its manual, and choose the back end with solver=."
+    )

@@ -1,0 +1,62 @@
+"""Which back end takes which program."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from importlib.util import find_spec
+
+from pyomo_fuzzy.backends.base import Backend, Settings
+from pyomo_fuzzy.errors import ModelError
+from pyomo_fuzzy.program.program import Program
+from pyomo_fuzzy.reductions.curvature import is_convex
+from pyomo_fuzzy.reductions.lift import Lifted
+
+BUILT_IN = ("highs", "clarabel", "ipopt", "scip")
+
+
+def has_ipopt() -> bool:
+    return find_spec("cyipopt") is not None
+
+
+def problem_class(program: Program) -> str:
+    """The usual name of a lifted program's class."""
+    prefix = "MI" if program.integer.any() else ""
+    if program.is_conic:
+        return prefix + ("LP" if program.is_linear else "SOCP")
+    return f"{'convex' if is_convex(program) else 'non-convex'} {prefix}NLP"
+
+
+def candidates(program: Program, settings: Settings) -> list[object]:
+    """The back ends to try on a lifted program, best first."""
+    integer, solver = bool(program.integer.any()), settings.solver
+    if solver == "auto":
+        ipopt = ["ipopt"] * (not integer and has_ipopt() and is_convex(program))
+        if program.is_linear:
+            names = ["highs", "scip"] if integer else ["highs", "clarabel"]
+        elif program.is_conic:
+            names = ["scip", "highs"] if integer else ["clarabel", *ipopt, "highs"]
+        else:
+            names = [*ipopt, "scip"]
+        # Options are written for one back end.
+        return [*names[:1]] if settings.options else [*names]
+    if (solver in ("clarabel", "ipopt") and integer) or (
+        solver in ("clarabel", "highs") and not program.is_conic
+    ):
+        raise ModelError(
+            f"{solver} cannot solve this model, whose equivalent is of the class {problem_class(program)}"
+            f"{' (it has integer variables, or choices of sign)' * integer}. Use solver='scip' or 'auto'."
+        )
+    return [solver]
+
+
+def require_conic(program: Program, method: str) -> None:
+    if not program.is_conic:
+        raise ModelError(
+            f"method={method!r} needs linear rows and convex cones, and this model's class is "
+            f"{problem_class(program)}. Use method='auto'."
+        )
+
+
+def load(solver: object, lifted: Lifted, settings: Settings) -> Backend:
+    module, name = (solver, str(solver).title()) if solver in BUILT_IN else ("other", "OtherSolver")
+    return getattr(import_module(f"pyomo_fuzzy.backends.{module}"), name)(lifted, settings)

@@ -1,0 +1,156 @@
+"""Clarabel: second-order cone programs. Its answers and certificates are checked before they are believed."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import clarabel
+import numpy as np
+from scipy import sparse
+
+from pyomo_fuzzy.backends.base import Backend, Settings, Solution, Status, bad_option
+from pyomo_fuzzy.backends.console import solver_log
+from pyomo_fuzzy.numbers.shapes import Array
+from pyomo_fuzzy.program.affine import Affine
+from pyomo_fuzzy.reductions.lift import Lifted
+
+# Bounds beyond this spoil an interior-point method's scaling, and seldom bind.
+_LOOSE = 1e5
+_DEFAULTS = {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-9, "tol_feas": 1e-9, "direct_solve_method": "qdldl"}
+_CAREFUL = {
+    "tol_gap_rel": 1e-11,
+    "tol_feas": 1e-12,
+    "tol_infeas_rel": 1e-12,
+    "max_step_fraction": 0.9,
+    "max_iter": 400,
+    "equilibrate_max_iter": 50,
+    "static_regularization_constant": 1e-10,
+}
+_LIMITS = {"MaxTime": Status.TIME_LIMIT, "MaxIterations": Status.ITERATION_LIMIT}
+
+
+class _Form:
+    """The program as functions(x) + s = 0, with s in a product of cones, and each column divided by its unit."""
+
+    def __init__(self, lifted: Lifted, loose_bounds: bool, unit: Array | None):
+        program, rows = lifted.program, lifted.program.rows
+        self.unit = np.ones(program.width) if unit is None else unit
+        fixed = program.lower == program.upper
+        limit = np.inf if loose_bounds else _LOOSE
+        held, above, below = (
+            np.flatnonzero(chosen)
+            for chosen in (fixed, ~fixed & (program.upper < limit), ~fixed & (program.lower > -limit))
+        )
+        equal, less = (
+            np.flatnonzero(program.equality),
+            np.flatnonzero(~program.equality & (rows.by_row() == 0)),
+        )
+        zero = [Affine.columns(held) - program.lower[held], rows.affine.take(equal)]
+        positive = [
+            rows.affine.take(less),
+            Affine.columns(above) - program.upper[above],
+            -Affine.columns(below) + program.lower[below],
+        ]
+        zeros, positives = (sum(map(len, parts)) for parts in (zero, positive))
+        cone_of = np.concatenate([np.arange(len(rows.sizes)), rows.norm_of_member])
+        cone_rows = Affine.stack(
+            [rows.affine.take(rows.owner), rows.members * rows.weight[rows.norm_of_member]]
+        )
+        functions = Affine.stack([*zero, *positive, cone_rows.take(np.argsort(cone_of, kind="stable"))])
+        functions = functions.widened(program.width)
+        functions = functions.with_entries(
+            functions.matrix.data * self.unit[functions.matrix.indices], functions.constant
+        )
+        linear = zeros + positives
+        heads = linear + rows.first_member + np.arange(len(rows.sizes))
+        self.row_scale = np.ones(len(functions))
+        if loose_bounds and len(functions):
+            starts = np.concatenate([np.arange(linear), heads])
+            size = np.maximum.reduceat(
+                np.maximum(functions.largest(), np.abs(functions.constant) / 1e3), starts
+            )
+            self.row_scale = np.repeat(
+                1 / np.where(size > 0, size, 1), np.diff(starts, append=len(functions))
+            )
+        self.functions = functions * self.row_scale
+        self.place = np.empty(len(rows), int)
+        self.place[np.concatenate([equal, less, rows.owner])] = np.r_[
+            len(held) + np.arange(len(equal) + len(less)), heads
+        ]
+        self.cones = [clarabel.ZeroConeT(zeros), clarabel.NonnegativeConeT(positives)]
+        self.cones += [clarabel.SecondOrderConeT(size + 1) for size in rows.sizes.tolist()]
+        self.solver: Any = None
+
+
+class Clarabel(Backend):
+    def __init__(self, lifted: Lifted, settings: Settings):
+        super().__init__(lifted, settings)
+        self.usual = _Form(lifted, loose_bounds=False, unit=None)
+
+    def attempts(self, cost: Array) -> Iterator[Solution]:
+        yield self._solve(self.usual, cost, {})
+        yield (last := self._solve(_Form(self.lifted, True, None), cost, _CAREFUL))
+        yield self._solve(_Form(self.lifted, False, None), cost, _CAREFUL)
+        # If loose bounds do bind, the variables' true sizes make the better units.
+        span = np.maximum(np.abs(self.program.lower), np.abs(self.program.upper))
+        for size in (last.x, np.where(np.isfinite(span), span, 1.0)):
+            for _ in range(2):
+                if size is not None and np.isfinite(size).all():
+                    yield (
+                        last := self._solve(
+                            _Form(self.lifted, True, np.maximum(np.abs(size), 1.0)), cost, _CAREFUL
+                        )
+                    )
+                    size = last.x
+
+    def _options(self, changes: dict[str, Any]) -> Any:
+        options = clarabel.DefaultSettings()
+        own = {"verbose": self.settings.tee, "time_limit": self.settings.remaining, "presolve_enable": False}
+        for name, setting in {**own, **_DEFAULTS, **changes, **self.settings.options}.items():
+            try:
+                setattr(options, name, setting)
+            except (AttributeError, TypeError, OverflowError):
+                raise bad_option("clarabel", name, setting) from None
+        return options
+
+    def _solve(self, form: _Form, cost: Array, changes: dict[str, Any]) -> Solution:
+        matrix, bound, q = form.functions.matrix, -form.functions.constant, cost * form.unit
+        size = max(float(np.abs(q).max(initial=0)) / 1e3, 1.0)
+        if form.solver is None:
+            quadratic = sparse.csc_matrix((len(q), len(q)))
+            form.solver = clarabel.DefaultSolver(
+                quadratic, q / size, sparse.csc_matrix(matrix), bound, form.cones, self._options(changes)
+            )
+        else:
+            form.solver.update(q=q / size, settings=self._options(changes))
+        with solver_log(self.settings.tee):
+            result = form.solver.solve()
+        status, x, z = str(result.status), np.array(result.x), np.array(result.z) * size
+        failure = Solution(
+            Status.FAILED, message=f"Clarabel ended with {status}, and its proof did not check."
+        )
+        if not (np.isfinite(x).all() and np.isfinite(z).all()):
+            return failure
+        if status.endswith("DualInfeasible"):
+            ray = x * form.unit
+            return Solution(Status.UNBOUNDED, ray=ray) if self.program.descends_along(ray, cost) else failure
+        if status.endswith("PrimalInfeasible"):
+            return Solution(Status.INFEASIBLE) if self._refutes(form, z) else failure
+        residual = np.abs(q + matrix.T @ z)
+        stationary = residual.max() <= 1e-7 * (np.abs(q).max() + (abs(matrix).T @ np.abs(z)).max() + 1e-2)
+        outcome = _LIMITS.get(status, Status.OPTIMAL if stationary else Status.FAILED)
+        if outcome is Status.ITERATION_LIMIT and "max_iter" not in self.settings.options:
+            outcome = Status.FAILED
+        least = float(-bound @ z - residual @ np.abs(x)) if stationary else -np.inf
+        duals = (z * form.row_scale)[form.place]
+        return Solution(
+            outcome, x * form.unit, float(q @ x), least, duals, message=f"Clarabel ended with {status}."
+        )
+
+    def _refutes(self, form: _Form, z: Array) -> bool:
+        """Whether z proves that there is no point, up to a size that dwarfs all of the data."""
+        functions = form.functions
+        span = np.maximum(np.abs(self.program.lower), np.abs(self.program.upper)) / form.unit
+        reach = np.minimum(span, 1e3 * max(np.abs(functions.constant).max(), 1e2))
+        return bool(functions.constant @ z > np.abs(functions.matrix.T @ z) @ reach)

@@ -1,0 +1,116 @@
+"""Ipopt, through cyipopt. Its optimum is global only where the program is proven convex."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from pyomo_fuzzy.backends.base import Backend, Settings, Solution, Status, bad_option
+from pyomo_fuzzy.backends.console import solver_log
+from pyomo_fuzzy.backends.derivatives import Derivatives
+from pyomo_fuzzy.errors import import_extra
+from pyomo_fuzzy.numbers.shapes import Array
+from pyomo_fuzzy.program.affine import padded
+from pyomo_fuzzy.reductions.curvature import is_convex
+from pyomo_fuzzy.reductions.lift import Lifted, plain_cones
+
+_DEFAULTS = {
+    "sb": "yes",
+    "tol": 1e-9,
+    "constr_viol_tol": 1e-8,
+    "dual_inf_tol": 1e-6,
+    "compl_inf_tol": 1e-8,
+    "acceptable_tol": 1e-7,
+    "acceptable_constr_viol_tol": 1e-7,
+    "acceptable_dual_inf_tol": 1e-5,
+    "acceptable_compl_inf_tol": 1e-7,
+    "check_derivatives_for_naninf": "yes",
+    "max_iter": 1000,
+}
+_STRATEGIES: tuple[dict[str, Any], ...] = (
+    {"mu_strategy": "monotone", "bound_relax_factor": 1e-10},
+    {"mu_strategy": "adaptive", "bound_relax_factor": 1e-12},
+    {"mu_strategy": "monotone", "bound_relax_factor": 1e-12, "mu_init": 10.0, "bound_push": 1.0},
+    {"mu_strategy": "monotone", "bound_relax_factor": 1e-9, "max_iter": 3000},
+)
+_LIMITS = {-1: Status.ITERATION_LIMIT, -4: Status.TIME_LIMIT, -5: Status.TIME_LIMIT}
+
+
+class Ipopt(Backend):
+    def __init__(self, lifted: Lifted, settings: Settings):
+        super().__init__(lifted, settings)
+        self.cyipopt = import_extra(
+            "cyipopt", "ipopt", "Ipopt (also to be had by `conda install -c conda-forge cyipopt`)"
+        )
+        self.plain = plain_cones(lifted)
+        program = self.plain.program
+        self.functions, self.convex = Derivatives(program), is_convex(program)
+        is_atom = program.atoms.mask(program.width)
+        self.lower, self.upper = (
+            np.where(is_atom, -np.inf, program.lower),
+            np.where(is_atom, np.inf, program.upper),
+        )
+        self.equality = np.ones(self.functions.count, bool)
+        self.equality[: self.functions.first_atom] = padded(
+            program.equality[self.functions.linear_rows], self.functions.first_atom
+        )
+        self.start = np.zeros(0) if settings.start is None else settings.start
+
+    def _start(self, push: float) -> Array:
+        """A point inside the bounds and the cones, at which every atom is defined if one is easily found."""
+        program = self.plain.program
+        margin = np.minimum(push, (self.upper - self.lower) / 4)
+        given = np.nan_to_num(padded(self.start[: program.width], program.width), posinf=0, neginf=0)
+        for shift in (0.0, 0.37, 1.9, -0.37):
+            x = np.clip(given + shift, self.lower + margin, self.upper - margin)
+            x = self.plain.extended(program.atoms.completed(x))
+            x[self.functions.head] += push
+            if np.isfinite(x).all() and np.isfinite(self.functions.jacobian(x)).all():
+                break
+        return np.nan_to_num(x, nan=1.0, posinf=1.0, neginf=-1.0)
+
+    def attempts(self, cost: Array) -> Iterator[Solution]:
+        self.functions.cost = padded(cost, len(self.lower))
+        for number, strategy in enumerate(_STRATEGIES):
+            with np.errstate(all="ignore"):
+                solution = self._solve(strategy, last=number == len(_STRATEGIES) - 1)
+            yield solution
+
+    def _solve(self, strategy: dict[str, Any], last: bool) -> Solution:
+        functions, settings = self.functions, self.settings
+        functions.widening = 2 * strategy["bound_relax_factor"]
+        # Ipopt refuses more equalities than variables, and stumbles on dependent ones. Thin ranges avoid both.
+        thin = last or self.equality.sum() >= np.sum(self.lower < self.upper)
+        width = np.where(self.equality, 1e-9 * thin, 0.0)
+        problem = self.cyipopt.Problem(
+            len(self.lower),
+            functions.count,
+            functions,
+            self.lower,
+            self.upper,
+            np.where(self.equality, -width, -np.inf),
+            width,
+        )
+        own = {"print_level": 5 * settings.tee, "max_cpu_time": min(max(settings.remaining, 1e-6), 1e20)}
+        for name, setting in {**own, **_DEFAULTS, **strategy, **settings.options}.items():
+            try:
+                problem.add_option(name, setting)
+            except TypeError:
+                raise bad_option("ipopt", name, setting) from None
+        with solver_log(settings.tee):
+            x, info = problem.solve(self._start(1.0 if self.convex else 0.01))
+        message = f"Ipopt: {info['status_msg'].decode()}"
+        if info["status"] not in (0, 1):
+            status = _LIMITS.get(info["status"], Status.FAILED)
+            if status is Status.ITERATION_LIMIT and "max_iter" not in settings.options:
+                status = Status.FAILED
+            return Solution(status, None if status is Status.FAILED else x, message=message)
+        self.start = x
+        duals = np.zeros(len(self.plain.program.rows))
+        duals[functions.linear_rows] = info["mult_g"][: functions.first_cone]
+        value = float(info["obj_val"])
+        if not self.convex:
+            return Solution(Status.LOCAL, x, value, duals=duals)
+        return Solution(Status.OPTIMAL, x, value, value, duals)

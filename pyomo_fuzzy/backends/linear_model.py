@@ -1,0 +1,164 @@
+"""One warm HiGHS instance, to which rows and columns can be added between solves."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import highspy
+import numpy as np
+
+from pyomo_fuzzy.backends.base import Settings, Solution, Status, bad_option
+from pyomo_fuzzy.backends.console import solver_log
+from pyomo_fuzzy.errors import ModelError
+from pyomo_fuzzy.numbers.shapes import Array
+from pyomo_fuzzy.program.affine import Affine, padded
+from pyomo_fuzzy.program.program import Program
+
+_DEFAULTS = {
+    "mip_rel_gap": 1e-9,
+    "mip_abs_gap": 1e-9,
+    "mip_feasibility_tolerance": 1e-8,
+    "primal_feasibility_tolerance": 1e-9,
+    "dual_feasibility_tolerance": 1e-9,
+    "small_matrix_value": 1e-12,
+}
+_STATUS = {
+    "kOptimal": Status.OPTIMAL,
+    "kInfeasible": Status.INFEASIBLE,
+    "kUnbounded": Status.UNBOUNDED,
+    "kUnboundedOrInfeasible": Status.UNBOUNDED,
+    "kTimeLimit": Status.TIME_LIMIT,
+    "kIterationLimit": Status.ITERATION_LIMIT,
+    "kSolutionLimit": Status.ITERATION_LIMIT,
+    "kObjectiveBound": Status.FEASIBLE,
+    "kObjectiveTarget": Status.FEASIBLE,
+}
+
+
+def _indices(values: Any) -> Array:
+    return np.asarray(values, np.int32)
+
+
+class LinearModel:
+    """The affine parts of a program's rows, on HiGHS."""
+
+    def __init__(self, program: Program, settings: Settings, **tuning: Any):
+        self.settings, self.highs = settings, highspy.Highs()
+        self.options = {"output_flag": settings.tee, **_DEFAULTS, **tuning, **settings.options}
+        for name, setting in self.options.items():
+            if self.highs.setOptionValue(name, setting) == highspy.HighsStatus.kError:
+                raise bad_option("highs", name, setting)
+        self.width = self.height = 0
+        self.is_integer = False
+        self.add_columns(program.lower, program.upper)
+        self.add_rows(program.rows.affine, program.equality)
+        self.set_integer(program.integer)
+
+    def _accept(self, status: Any) -> None:
+        if status == highspy.HighsStatus.kError:
+            raise ModelError(
+                "HiGHS cannot take this model, as some number in it exceeds 1e15. Rescale the data."
+            )
+
+    def add_columns(
+        self, lower: Array, upper: Array, cost: Array | None = None, entries: Any = None
+    ) -> Array:
+        """`entries` is a sparse matrix with one row for each new column."""
+        count = len(lower)
+        if entries is None:
+            self._accept(self.highs.addVars(count, lower, upper))
+        else:
+            layout = (entries.nnz, _indices(entries.indptr[:-1]), _indices(entries.indices), entries.data)
+            self._accept(self.highs.addCols(count, cost, lower, upper, *layout))
+        self.width += count
+        return np.arange(self.width - count, self.width)
+
+    def add_rows(self, functions: Affine, equality: Any = False) -> Array:
+        """Rows function <= 0, or = 0."""
+        m, upper = functions.matrix, -functions.constant
+        layout = (m.nnz, _indices(m.indptr[:-1]), _indices(m.indices), m.data)
+        if len(upper):
+            self._accept(self.highs.addRows(len(upper), np.where(equality, upper, -np.inf), upper, *layout))
+        self.height += len(upper)
+        return np.arange(self.height - len(upper), self.height)
+
+    def set_integer(self, integer: Array) -> None:
+        if self.is_integer or integer.any():
+            self.highs.changeColsIntegrality(
+                len(integer), _indices(range(len(integer))), integer.astype(np.uint8)
+            )
+        self.is_integer = bool(integer.any())
+
+    def set_cost(self, cost: Array) -> None:
+        self.highs.changeColsCost(self.width, np.arange(self.width, dtype=np.int32), padded(cost, self.width))
+
+    def set_bounds(self, columns: Array, lower: Any, upper: Any) -> None:
+        lower, upper = (np.array(np.broadcast_to(end, len(columns)), float) for end in (lower, upper))
+        self.highs.changeColsBounds(len(columns), _indices(columns), lower, upper)
+
+    def set_row_bounds(self, rows: Array, lower: Any, upper: Any) -> None:
+        """Bounds on the rows' linear parts."""
+        lower, upper = (np.array(np.broadcast_to(end, len(rows)), float) for end in (lower, upper))
+        self.highs.changeRowsBounds(len(rows), _indices(rows), lower, upper)
+
+    def _run(self, **changes: Any) -> Status:
+        if self.settings.expired:
+            return Status.TIME_LIMIT
+        before = {name: self.highs.getOptionValue(name)[1] for name in changes}
+        for name, setting in changes.items():
+            self.highs.setOptionValue(name, setting)
+        if self.settings.remaining < np.inf:
+            # For an LP the limit counts all of this instance's solves.
+            spent = 0.0 if self.is_integer else self.highs.getRunTime()
+            self.highs.setOptionValue("time_limit", spent + self.settings.remaining)
+        with solver_log(self.settings.tee):
+            self.highs.run()
+        for name, setting in before.items():
+            self.highs.setOptionValue(name, setting)
+        return _STATUS.get(self.highs.getModelStatus().name, Status.FAILED)
+
+    def solve(self, cold: bool = False) -> Solution:
+        """UNBOUNDED comes with a ray if the model is continuous. `cold` starts afresh, without presolve."""
+        if self.settings.expired:
+            return Solution(Status.TIME_LIMIT)
+        status = Status.FAILED if cold else self._run()
+        # Presolve can take an unbounded model for an infeasible one, and leaves no rays.
+        if status in (Status.INFEASIBLE, Status.UNBOUNDED) and not self.is_integer:
+            status = self._run(presolve="off")
+        for changes in (
+            {},
+            {"primal_feasibility_tolerance": 1e-7, "dual_feasibility_tolerance": 1e-7, "simplex_strategy": 4},
+        ):
+            if status is Status.FAILED:
+                self.highs.clearSolver()
+                status = self._run(presolve="off", **changes)
+        if status is Status.UNBOUNDED and not self.is_integer:
+            return Solution(status, ray=self._ray())
+        info = self.highs.getInfo()
+        if status is not Status.OPTIMAL and (status is Status.INFEASIBLE or info.primal_solution_status != 2):
+            return Solution(
+                status,
+                message=f"HiGHS ended with {self.highs.getModelStatus().name}." * (status is Status.FAILED),
+            )
+        solution, value = self.highs.getSolution(), info.objective_function_value
+        if self.is_integer:
+            return Solution(status, np.array(solution.col_value), value, info.mip_dual_bound)
+        bound = value if status is Status.OPTIMAL else -np.inf
+        return Solution(status, np.array(solution.col_value), value, bound, -np.array(solution.row_dual))
+
+    def _ray(self) -> Array | None:
+        _, found, ray = self.highs.getPrimalRay()
+        if found:
+            return np.array(ray)
+        # HiGHS settles a model with no entries without the simplex method, and so without a ray.
+        lp = self.highs.getLp()
+        downhill = -np.sign(lp.col_cost_)
+        ray = downhill * np.isinf(np.where(downhill > 0, lp.col_upper_, lp.col_lower_))
+        return ray if ray.any() and not self.highs.getNumNz() else None
+
+    def basic(self) -> tuple[Array, Array]:
+        """Which columns, and which rows' slacks, are in the last basis."""
+        basis, mark = self.highs.getBasis(), highspy.HighsBasisStatus.kBasic
+        return np.array([s == mark for s in basis.col_status], bool), np.array(
+            [s == mark for s in basis.row_status], bool
+        )

@@ -1,0 +1,130 @@
+"""SCIP: global optima of mixed-integer conic and non-convex programs."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pyscipopt
+from pyscipopt.scip import buildGenExprObj
+
+from pyomo_fuzzy.backends.base import Backend, Settings, Solution, Status, bad_option
+from pyomo_fuzzy.backends.console import solver_log
+from pyomo_fuzzy.numbers.shapes import Array
+from pyomo_fuzzy.program.affine import Affine
+from pyomo_fuzzy.reductions.lift import Lifted, plain_cones
+
+_DEFAULTS = {"limits/gap": 1e-8, "limits/absgap": 1e-8, "numerics/feastol": 1e-7}
+_RETRIES: tuple[dict[str, Any], ...] = ({}, {"numerics/feastol": 1e-9, "presolving/maxrounds": 0})
+_FUNCTIONS = {
+    "exp": pyscipopt.exp,
+    "log": pyscipopt.log,
+    "sin": pyscipopt.sin,
+    "cos": pyscipopt.cos,
+    "abs": abs,
+}
+_STATUS = {
+    "optimal": Status.OPTIMAL,
+    "gaplimit": Status.OPTIMAL,
+    "infeasible": Status.INFEASIBLE,
+    "unbounded": Status.UNBOUNDED,
+    "inforunbd": Status.UNBOUNDED,
+    "timelimit": Status.TIME_LIMIT,
+}
+# On a nonlinear program, SCIP takes a point about this far out for the end of an unbounded search.
+_RUNAWAY = 1e9
+
+
+class Scip(Backend):
+    def __init__(self, lifted: Lifted, settings: Settings):
+        super().__init__(lifted, settings)
+        self.plain = plain_cones(lifted).program
+        self._build({})
+
+    def _build(self, changes: dict[str, Any]) -> None:
+        program, self.model = self.plain, pyscipopt.Model()
+        self.model.hideOutput(not self.settings.tee)
+        for name, setting in {**_DEFAULTS, **changes, **self.settings.options}.items():
+            try:
+                self.model.setParam(name, setting)
+            except (KeyError, ValueError, TypeError, LookupError):
+                raise bad_option("scip", name, setting) from None
+        self.variables = np.flatnonzero(~program.atoms.mask(program.width))
+        self.columns: list[Any] = [None] * program.width
+        for j in self.variables:
+            lower, upper = (
+                float(end) if np.isfinite(end) else None for end in (program.lower[j], program.upper[j])
+            )
+            kind = "C" if not program.integer[j] else "B" if (lower, upper) == (0, 1) else "I"
+            self.columns[j] = self.model.addVar(vtype=kind, lb=lower, ub=upper)
+        for layer in program.atoms.layers():
+            arguments = zip(self._affine(layer.first), self._affine(layer.second), strict=True)
+            for j, kind, exponent, (u, v) in zip(
+                layer.column, layer.kind, layer.exponent.tolist(), arguments, strict=True
+            ):
+                # As a general expression, a product or power of sums is not multiplied out.
+                if layer.first.counts.max() > 1 or layer.depth[0] > 1:
+                    u = buildGenExprObj(u)
+                self.columns[j] = (
+                    u * v if kind == "product" else u**exponent if kind == "power" else _FUNCTIONS[kind](u)
+                )
+        rows = program.rows
+        bodies, members = self._affine(rows.affine), self._affine(rows.members)
+        for row, weight, start, size in zip(
+            rows.owner, rows.weight.tolist(), rows.first_member, rows.sizes, strict=True
+        ):
+            bodies[row] += weight * pyscipopt.sqrt(_total([y * y for y in members[start : start + size]]))
+        for body, equality in zip(bodies, program.equality, strict=True):
+            self.model.addCons(body == 0 if equality else body <= 0)
+
+    def _affine(self, functions: Affine) -> list[Any]:
+        m = functions.matrix
+        terms = [
+            weight * self.columns[j] for weight, j in zip(m.data.tolist(), m.indices.tolist(), strict=True)
+        ]
+        spans = zip(pairwise(m.indptr.tolist()), functions.constant.tolist(), strict=True)
+        return [_total(terms[start:end]) + constant for (start, end), constant in spans]
+
+    def attempts(self, cost: Array) -> Iterator[Solution]:
+        for changes in _RETRIES:
+            if changes:
+                self._build(changes)
+            yield self._solve(cost)
+
+    def _solve(self, cost: Array) -> Solution:
+        model = self.model
+        model.freeTransform()
+        model.setObjective(self._affine(Affine.dense(cost))[0])
+        if self.settings.remaining < np.inf:
+            model.setParam("limits/time", self.settings.remaining)
+        try:
+            with solver_log(self.settings.tee):
+                model.optimize()
+        except Exception as error:  # PySCIPOpt raises nothing narrower
+            return Solution(Status.FAILED, message=str(error))
+        name = model.getStatus()
+        if name == "userinterrupt":
+            raise KeyboardInterrupt
+        status = _STATUS.get(name, Status.ITERATION_LIMIT if name.endswith("limit") else Status.FAILED)
+        if status in (Status.INFEASIBLE, Status.UNBOUNDED):
+            return Solution(status)
+        bound = -np.inf if model.isInfinity(-model.getDualbound()) else model.getDualbound()
+        if not model.getNSols():
+            return Solution(status, bound=bound, message=f"SCIP ended with {name}.")
+        best, x = model.getBestSol(), np.zeros(self.plain.width)
+        x[self.variables] = [best[self.columns[j]] for j in self.variables]
+        free = np.isinf(self.plain.upper - self.plain.lower)
+        if not self.plain.is_linear and np.any(np.abs(x[free]) > _RUNAWAY):
+            message = (
+                "A variable with no bound ran beyond 1e9, so the model may be unbounded. Give it bounds."
+            )
+            return Solution(Status.FEASIBLE, x, model.getObjVal(), message=message)
+        return Solution(status, x, model.getObjVal(), bound)
+
+
+def _total(terms: list[Any]) -> Any:
+    """A sum that takes linear time for its polynomial terms."""
+    total = pyscipopt.quicksum(term for term in terms if isinstance(term, pyscipopt.Expr))
+    return sum((term for term in terms if not isinstance(term, pyscipopt.Expr)), total)

@@ -1,0 +1,1 @@
+"""The Pyomo components that a modeller declares."""

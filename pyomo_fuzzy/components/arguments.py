@@ -1,0 +1,126 @@
+"""Data arguments in all their forms, brought into the order of a component's index."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from pyomo.core.base.indexed_component import IndexedComponent, normalize_index
+from pyomo.core.base.initializer import Initializer
+from pyomo.core.expr.numvalue import NumericValue
+
+from pyomo_fuzzy.errors import ModelError
+from pyomo_fuzzy.numbers.shapes import Array
+
+
+def entry_name(component: Any, index: Any) -> str:
+    if index is None:
+        return component.name
+    return f"{component.name}[{','.join(map(str, index)) if isinstance(index, tuple) else index}]"
+
+
+def is_pandas(given: Any, kind: str) -> bool:
+    return "pandas" in sys.modules and isinstance(given, getattr(sys.modules["pandas"], kind))
+
+
+def is_rule(given: Any) -> bool:
+    return callable(given) and not isinstance(given, NumericValue | IndexedComponent)
+
+
+def flat(*parts: Any) -> Any:
+    """One Pyomo index from nested parts."""
+    return normalize_index(parts)
+
+
+def labelled(component: Any, keyword: str, given: Any) -> Mapping[Any, Any] | None:
+    """The argument as a mapping from indices, if it is of a kind that has labels."""
+    if is_pandas(given, "Series") or is_pandas(given, "DataFrame"):
+        for axis in given.axes:
+            if axis.has_duplicates:
+                label = axis[axis.duplicated()][0]
+                raise ModelError(f"{component.name}: {keyword}= has the label {label!r} twice. Keep one.")
+        if given.ndim == 1:
+            return dict(given.items())
+        if component.dim() == given.index.nlevels and given.shape[1] == 1:
+            return dict(given.iloc[:, 0].items())
+        return {flat(row, column): cell for column, cells in given.items() for row, cell in cells.items()}
+    if isinstance(given, IndexedComponent) and given.is_indexed():
+        return dict(given.items())
+    return given if isinstance(given, Mapping) else None
+
+
+def by_position(
+    component: Any, keyword: str, given: Any, indices: list[Any], tuple_is_value: bool = False
+) -> list[Any] | Array:
+    """One value for each index, None where there is none.
+
+    Dicts, Params and pandas objects go by label; lists and arrays go by position.
+    """
+    if isinstance(given, Real):
+        return np.full(len(indices), float(given))
+    mapping = labelled(component, keyword, given)
+    if mapping is not None:
+        values = list(map(mapping.get, indices))
+        if len(mapping) > sum(value is not None for value in values):
+            known = set(indices)
+            for key in mapping:
+                if key not in known and key not in component.index_set():
+                    raise ModelError(
+                        f"{component.name}: {keyword}= has the key {key!r}, which is not in its index set. "
+                        "Correct the key or the set."
+                    )
+        return values
+    if is_rule(given):
+        rule, block = Initializer(given), component.parent_block()
+        values = [rule(block, index) for index in indices]
+        return [None if value is IndexedComponent.Skip else value for value in values]
+    one_value = tuple_is_value and (isinstance(given, tuple) or not component.is_indexed())
+    if isinstance(given, list | tuple | range | np.ndarray) and not one_value:
+        return _positional(component, keyword, given, len(indices), tuple_is_value)
+    return [given] * len(indices)
+
+
+def _positional(
+    component: Any, keyword: str, given: Any, size: int, tuple_is_value: bool
+) -> list[Any] | Array:
+    array = given if isinstance(given, np.ndarray) else np.array(given, dtype=object)
+    grid = tuple(len(axis) for axis in component.index_set().subsets())
+    if array.ndim == 0:
+        return [array.item()] * size
+    if array.shape in (grid, (size,)):
+        return array.reshape(size)
+    if tuple_is_value and array.shape[:-1] in (grid, (size,)):
+        return list(map(tuple, array.reshape(size, -1).tolist()))
+    raise ModelError(
+        f"{component.name}: {keyword}= has the shape {array.shape}, but the index has {grid}. "
+        "Give one value for each index, in the index's order."
+    )
+
+
+def square_matrix(name: str, keyword: str, given: Any, labels: list[Any], by_row_label: bool = True) -> Array:
+    """A finite square array whose columns, and rows if `by_row_label`, are in the order of `labels`."""
+    if is_pandas(given, "DataFrame"):
+        for axis in (0, 1) if by_row_label else (1,):
+            found = list(given.axes[axis])
+            if len(found) == len(labels) and set(found) == set(labels):
+                given = given.reindex(labels, axis=axis)
+            elif found != list(range(len(found))):
+                raise ModelError(f"{name}: the labels of {keyword}= are not those of the index. Relabel it.")
+    try:
+        matrix = np.array(given.toarray() if hasattr(given, "toarray") else given, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise ModelError(f"{name}: {keyword}= must be a square matrix of numbers ({error}).") from error
+    if matrix.shape != (len(labels),) * 2:
+        raise ModelError(
+            f"{name}: {keyword}= has the shape {matrix.shape}, but the index needs {(len(labels),) * 2}."
+        )
+    if not np.isfinite(matrix).all():
+        row, column = np.argwhere(~np.isfinite(matrix))[0]
+        raise ModelError(
+            f"{name}: {keyword}= holds {matrix[row, column]} at ({labels[row]!r}, {labels[column]!r}). "
+            "Give a finite number."
+        )
+    return matrix

@@ -1,0 +1,130 @@
+"""FuzzyConstraint and ProbPosConstraint."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from pyomo.core.base.component import ModelComponentFactory
+from pyomo.core.base.constraint import Constraint, ConstraintData, IndexedConstraint, ScalarConstraint
+from pyomo.core.expr.numeric_expr import ProductExpression
+from pyomo.core.expr.numvalue import is_potentially_variable
+
+from pyomo_fuzzy.components.arguments import entry_name
+from pyomo_fuzzy.components.levels import LevelAttributes, Levelled, level_attribute
+from pyomo_fuzzy.components.pyomo_internals import Guard
+from pyomo_fuzzy.errors import ModelError
+
+
+def is_guarded(expression: Any) -> bool:
+    return isinstance(expression, ProductExpression) and isinstance(expression.arg(0), Guard)
+
+
+class FuzzyRow:
+    """What a scalar FuzzyConstraint and an entry of an indexed one have in common."""
+
+    __slots__ = ()
+    tolerance = level_attribute("tolerance")
+
+    def set_value(self, expr: Any) -> None:
+        super().set_value(expr)  # type: ignore[misc]
+        if expr is not Constraint.Skip:
+            self._update_guard()
+
+    def _update_guard(self: Any) -> None:
+        """Make a soft row, and no other, refuse to be solved as a crisp one."""
+        soft = "tolerance" in self.parent_component()._given_levels(self.index())
+        sides = list(self.expr.args)
+        if soft == any(map(is_guarded, sides)):
+            return
+        if soft:
+            body = next((k for k, side in enumerate(sides) if is_potentially_variable(side)), None)
+            if body is None:
+                return
+            sides[body] = ProductExpression((Guard(self), sides[body]))
+        else:
+            sides = [side.arg(1) if is_guarded(side) else side for side in sides]
+        super().set_value(self.expr.create_node_with_local_data(tuple(sides)))  # type: ignore[misc]
+
+    def _refusal(self: Any) -> str:
+        return (
+            f"{self.name} has a tolerance, which this solver would ignore. First apply the transformation "
+            "fuzzy.soft, or fuzzy.chance if it has a level too."
+        )
+
+
+class FuzzyConstraintData(FuzzyRow, LevelAttributes, ConstraintData):
+    __slots__ = ()
+
+
+@ModelComponentFactory.register("A constraint that must hold at stated levels.")
+class FuzzyConstraint(Levelled, Constraint):
+    """A constraint on uncertain data, with how surely it must hold.
+
+    Random data needs `probability`. Fuzzy data needs one of `possibility`, `necessity` and
+    `credibility`. `tolerance` makes the bound soft. Each is a number, dict, rule or mutable Param.
+    """
+
+    tolerance = level_attribute("tolerance")
+
+    def __init__(
+        self,
+        *sets: Any,
+        probability: Any = None,
+        possibility: Any = None,
+        necessity: Any = None,
+        credibility: Any = None,
+        tolerance: Any = None,
+        **keywords: Any,
+    ):
+        self._start_levels(
+            probability=probability,
+            possibility=possibility,
+            necessity=necessity,
+            credibility=credibility,
+            tolerance=tolerance,
+        )
+        super().__init__(*sets, **keywords)
+
+    def _level_changed(self, keyword: str, indices: list[Any] | None) -> None:
+        if keyword == "tolerance":
+            for index in self if indices is None else indices:
+                self[index]._update_guard()
+
+    def _check_levels(self, index: Any) -> None:
+        if {"tolerance", "credibility"} <= self._given_levels(index).keys():
+            raise ModelError(
+                f"{entry_name(self, index)}: a tolerance has no exact form under credibility. "
+                "Use possibility= or necessity=."
+            )
+
+
+@ModelComponentFactory.register("A constraint that must hold with a probability and a possibility.")
+class ProbPosConstraint(FuzzyConstraint):
+    """A FuzzyConstraint that requires both `probability` and `possibility`."""
+
+    def _check_levels(self, index: Any) -> None:
+        for keyword in ("probability", "possibility"):
+            if keyword not in self._given_levels(index):
+                raise ModelError(
+                    f"{entry_name(self, index)}: its {keyword}= is missing. Give it, or use a FuzzyConstraint."
+                )
+
+
+class ScalarFuzzyConstraint(FuzzyRow, FuzzyConstraint, ScalarConstraint):
+    pass
+
+
+class IndexedFuzzyConstraint(FuzzyConstraint, IndexedConstraint):
+    pass
+
+
+class ScalarProbPosConstraint(ProbPosConstraint, ScalarFuzzyConstraint):
+    pass
+
+
+class IndexedProbPosConstraint(ProbPosConstraint, IndexedFuzzyConstraint):
+    pass
+
+
+FuzzyConstraint._declare(ScalarFuzzyConstraint, IndexedFuzzyConstraint, FuzzyConstraintData)
+ProbPosConstraint._declare(ScalarProbPosConstraint, IndexedProbPosConstraint, FuzzyConstraintData)

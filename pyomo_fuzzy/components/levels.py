@@ -1,0 +1,133 @@
+"""How sure a constraint or an objective must be: its levels, and where they are kept."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sized
+from numbers import Real
+from typing import Any
+
+from pyomo.core.base.param import ParamData
+from pyomo.core.expr.numvalue import NumericValue
+from pyomo.environ import value
+
+from pyomo_fuzzy.components.arguments import by_position, entry_name, is_rule
+from pyomo_fuzzy.components.pyomo_internals import Component, Printout
+from pyomo_fuzzy.errors import ModelError
+
+MEASURES = ("possibility", "necessity", "credibility")
+
+RANGES: dict[str, tuple[Callable[[Any], bool], str]] = {
+    "probability": (lambda level: 0 < level < 1, "strictly between 0 and 1"),
+    **dict.fromkeys(MEASURES, (lambda level: 0 < level <= 1, "above 0 and at most 1")),
+    "tolerance": (lambda size: 0 <= size < math.inf, "finite and not negative"),
+    "target": (math.isfinite, "finite"),
+}
+
+
+def _checked(component: Any, index: Any, keyword: str, given: Any) -> float:
+    number = value(given, exception=False) if isinstance(given, NumericValue) else given
+    holds, wanted = RANGES[keyword]
+    varies = isinstance(given, NumericValue) and not given.is_fixed()
+    if varies or not isinstance(number, Real) or not holds(number):
+        shown = given if varies else number
+        raise ModelError(
+            f"{entry_name(component, index)}: {keyword} is {shown}. It must be a number {wanted}."
+        )
+    return float(number)
+
+
+def level_attribute(keyword: str) -> property:
+    """An attribute that reads and sets one entry's level, or all of an indexed component's."""
+
+    def read(self: Any) -> Any:
+        component = self.parent_component()
+        if self.is_indexed():
+            return {index: component._levels(index).get(keyword) for index in self}
+        return component._levels(self.index()).get(keyword)
+
+    def assign(self: Any, given: Any) -> None:
+        self.parent_component()._set_level(keyword, given, None if self.is_indexed() else [self.index()])
+
+    return property(read, assign)
+
+
+class LevelAttributes:
+    __slots__ = ()
+    probability = level_attribute("probability")
+    possibility = level_attribute("possibility")
+    necessity = level_attribute("necessity")
+    credibility = level_attribute("credibility")
+
+
+class Levelled(LevelAttributes, Component):
+    """Mixed into a Constraint or an Objective to keep its levels."""
+
+    __slots__ = ()
+
+    def _start_levels(self: Any, **given: Any) -> None:
+        self._level_arguments = {keyword: level for keyword, level in given.items() if level is not None}
+        self._shared_levels = {}
+        self._own_levels = {}
+
+    def _construct(self: Any, data: Any) -> None:
+        super()._construct(data)
+        arguments, self._level_arguments = self._level_arguments, {}
+        if len(arguments.keys() & MEASURES) > 1:
+            raise ModelError(f"{self.name}: give only one of possibility=, necessity= and credibility=.")
+        for keyword, given in arguments.items():
+            self._set_level(keyword, given)
+        for index in self if self._own_levels else list(self)[:1]:
+            self._check_levels(index)
+
+    def _set_level(self: Any, keyword: str, given: Any, indices: list[Any] | None = None) -> None:
+        """Set a level at these indices, or everywhere. A fuzzy measure replaces the other two."""
+        cleared = dict.fromkeys(MEASURES if keyword in MEASURES and given is not None else (keyword,))
+        if indices is not None:
+            own = dict.fromkeys(indices, given)
+        elif is_rule(given):
+            own = dict(zip(self, by_position(self, keyword, given, list(self)), strict=True))
+        elif isinstance(given, Sized) and not isinstance(given, NumericValue | str):
+            everywhere = list(self.index_set())
+            own = dict(zip(everywhere, by_position(self, keyword, given, everywhere), strict=True))
+        else:
+            own = None
+        for index, level in ({None: given} if own is None else own).items():
+            # A mutable Param may get its value later; it is checked whenever the model is read.
+            if level is not None and not (isinstance(level, ParamData) and level(exception=False) is None):
+                _checked(self, index, keyword, level)
+        if own is None:
+            self._shared_levels.update({**cleared, keyword: given})
+            for levels in self._own_levels.values():
+                for name in cleared:
+                    levels.pop(name, None)
+        for index, level in (own or {}).items():
+            levels = self._own_levels.setdefault(index, {})
+            if level is not None or indices is not None:
+                levels.update({**cleared, keyword: level})
+        self._level_changed(keyword, indices)
+
+    def _given_levels(self: Any, index: Any) -> dict[str, Any]:
+        merged = {**self._shared_levels, **self._own_levels.get(index, {})}
+        return {keyword: given for keyword, given in merged.items() if given is not None}
+
+    def _levels(self: Any, index: Any) -> dict[str, float]:
+        """The levels at an index, as numbers that are in range now."""
+        return {k: _checked(self, index, k, given) for k, given in self._given_levels(index).items()}
+
+    def _check_levels(self, index: Any) -> None:
+        """Refuse a combination of levels that has no meaning."""
+
+    def _level_changed(self, keyword: str, indices: list[Any] | None) -> None:
+        """Called after a level is set."""
+
+    def _printout(self: Any, usual: Printout) -> Printout:
+        header, items, titles, cells = usual
+        used = {keyword for index in self for keyword in self._given_levels(index)}
+        shown = [keyword for keyword in RANGES if keyword in used]
+
+        def with_levels(index: Any, entry: Any) -> list[Any]:
+            levels = self._given_levels(index)
+            return [*cells(index, entry), *(levels.get(keyword) for keyword in shown)]
+
+        return header, items, (*titles, *(keyword.title() for keyword in shown)), with_levels

@@ -1,0 +1,125 @@
+"""FuzzyObjective."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+from pyomo.core.base.component import ModelComponentFactory
+from pyomo.core.base.objective import IndexedObjective, Objective, ObjectiveData, ScalarObjective
+from pyomo.core.expr.numeric_expr import ProductExpression
+
+from pyomo_fuzzy.components.arguments import entry_name
+from pyomo_fuzzy.components.constraint import is_guarded
+from pyomo_fuzzy.components.levels import MEASURES, LevelAttributes, Levelled, level_attribute
+from pyomo_fuzzy.components.pyomo_internals import Guard, Printout
+from pyomo_fuzzy.errors import ModelError
+
+_TARGET_MEASURES = ("necessity", "possibility", "probability")
+
+
+class FuzzyGoal:
+    """What a scalar FuzzyObjective and an entry of an indexed one have in common."""
+
+    __slots__ = ()
+    target = level_attribute("target")
+    # The package supplies this, because the mathematics lies above the components.
+    _evaluate: ClassVar[Callable[[Any], float]]
+
+    def __call__(self: Any, exception: Any = True) -> float | None:
+        """The value reached at the levels, or the degree to which the target is reached."""
+        try:
+            return FuzzyGoal._evaluate(self)
+        except ValueError:
+            if exception:
+                raise
+            return None
+
+    def set_value(self: Any, expr: Any) -> None:
+        super().set_value(expr)  # type: ignore[misc]
+        if (
+            self.parent_component().measure is not None
+            and expr is not Objective.Skip
+            and not is_guarded(self.expr)
+        ):
+            super().set_value(ProductExpression((Guard(self), self.expr)))  # type: ignore[misc]
+
+    def _refusal(self: Any) -> str:
+        return (
+            f"{self.name} has a target, which this solver would ignore. Solve with SolverFactory('fuzzy'), "
+            "or first apply the transformation fuzzy.chance."
+        )
+
+
+class FuzzyObjectiveData(FuzzyGoal, LevelAttributes, ObjectiveData):
+    __slots__ = ()
+
+    @property
+    def measure(self) -> str | None:
+        return self.parent_component().measure
+
+
+@ModelComponentFactory.register("An objective on uncertain data.")
+class FuzzyObjective(Levelled, Objective):
+    """An objective, linear or a ratio, on uncertain data.
+
+    With the levels of a FuzzyConstraint, it optimises the value that is reached that surely.
+    With `target` and `measure`, it maximises how surely the target is reached; `sense` then says
+    whether the expression should be at least (maximize) or at most (minimize) the target.
+    """
+
+    target = level_attribute("target")
+
+    def __init__(
+        self,
+        *sets: Any,
+        probability: Any = None,
+        possibility: Any = None,
+        necessity: Any = None,
+        credibility: Any = None,
+        target: Any = None,
+        measure: str | None = None,
+        **keywords: Any,
+    ):
+        self._measure = measure
+        self._start_levels(
+            probability=probability,
+            possibility=possibility,
+            necessity=necessity,
+            credibility=credibility,
+            target=target,
+        )
+        super().__init__(*sets, **keywords)
+
+    @property
+    def measure(self) -> str | None:
+        """The measure by which a target is reached."""
+        return self._measure
+
+    def _check_levels(self, index: Any) -> None:
+        levels, name = self._given_levels(index), entry_name(self, index)
+        if ("target" in levels) != (self.measure is not None) or self.measure not in (
+            None,
+            *_TARGET_MEASURES,
+        ):
+            raise ModelError(
+                f"{name}: give target= together with measure=, one of {', '.join(_TARGET_MEASURES)}."
+            )
+        sought = ("probability",) if self.measure == "probability" else MEASURES
+        if self.measure is not None and (clash := levels.keys() & sought):
+            raise ModelError(f"{name} maximises the {self.measure} of its target, so drop {clash.pop()}=.")
+
+    def _printout(self, usual: Printout) -> Printout:
+        header, *rest = super()._printout(usual)
+        return ([*header, ("Measure", self.measure)] if self.measure else header, *rest)  # type: ignore[return-value]
+
+
+class ScalarFuzzyObjective(FuzzyGoal, FuzzyObjective, ScalarObjective):
+    pass
+
+
+class IndexedFuzzyObjective(FuzzyObjective, IndexedObjective):
+    pass
+
+
+FuzzyObjective._declare(ScalarFuzzyObjective, IndexedFuzzyObjective, FuzzyObjectiveData)

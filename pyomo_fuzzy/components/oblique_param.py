@@ -1,0 +1,149 @@
+"""ObliqueFuzzyParam: vectors whose entries interact."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pyomo.core.base.component import ModelComponentFactory
+from pyomo.core.base.initializer import Initializer
+
+from pyomo_fuzzy.components.arguments import entry_name, flat, is_pandas, is_rule, square_matrix
+from pyomo_fuzzy.components.data_file import by_keyword
+from pyomo_fuzzy.components.uncertain import UncertainData, UncertainParam
+from pyomo_fuzzy.errors import ModelError
+from pyomo_fuzzy.numbers.array import FuzzyArray
+from pyomo_fuzzy.numbers.number import LR, weighted_sum
+from pyomo_fuzzy.numbers.shapes import Array
+
+
+@dataclass(frozen=True)
+class Obliquity:
+    """The matrix D of one vector a. The numbers stored at the vector's positions are those of D @ a."""
+
+    matrix: Array
+    inverse: Array
+
+
+class ObliqueData(UncertainData):
+    __slots__ = ()
+
+    def set_value(self, given: Any) -> None:
+        raise ModelError(
+            f"{self.name} is an entry of an oblique vector and cannot be set alone. "
+            f"Use {self.parent_component().name}.set_vector()."
+        )
+
+
+@ModelComponentFactory.register("A fuzzy vector whose entries interact.")
+class ObliqueFuzzyParam(UncertainParam):
+    """Vectors a for which the entries of `matrix @ a` are the non-interactive fuzzy numbers `initialize`.
+
+    The last set indexes the vector. With leading sets, both arguments are dicts or rules over
+    those, or one value for all.
+    """
+
+    def __init__(
+        self, *sets: Any, matrix: Any = None, initialize: Any = None, rule: Any = None, **keywords: Any
+    ):
+        if not sets:
+            raise ModelError("An ObliqueFuzzyParam is a vector: give it an index set.")
+        super().__init__(*sets, **keywords)
+        self._set_count = len(sets)
+        self._arguments = {"matrix": matrix, "initialize": rule if initialize is None else initialize}
+        self._labels: list[Any] = []
+        self._vectors: dict[Any, int] = {}
+        self._obliquities: dict[int, Obliquity] = {}
+
+    def set_vector(self, *index: Any, matrix: Any = None, initialize: Any = None) -> None:
+        """Replace the matrix, the numbers or both, of the vector at this leading index."""
+        key = flat(*index) if index else None
+        name, size = entry_name(self, key), len(self._labels)
+        if key not in self._vectors:
+            raise ModelError(
+                f"{name} is not a vector of {self.name}. Give the indices of all sets but the last."
+            )
+        start = self._vectors[key]
+        obliquity = (
+            None
+            if matrix is None
+            else _invert(name, square_matrix(name, "matrix", matrix, self._labels, False))
+        )
+        if initialize is not None:
+            if isinstance(initialize, Mapping) or is_pandas(initialize, "Series"):
+                initialize = [initialize.get(label) for label in self._labels]
+            if not hasattr(initialize, "__len__") or len(initialize) != size:
+                raise ModelError(
+                    f"{name}: initialize= must list {size} fuzzy numbers, one for each row of the matrix."
+                )
+            self._store("number", np.arange(start, start + size), list(initialize))
+        if obliquity is not None:
+            self._obliquities[start] = obliquity
+
+    def _load(self, indices: list[Any], data: Any) -> None:
+        self._numbers = FuzzyArray.missing(len(indices))
+        last = self.index_set() if self._set_count == 1 else list(self.index_set().subsets())[-1]
+        self._labels = list(last)
+        for start in range(0, len(indices), len(self._labels) or 1):
+            leading = flat(0, indices[start])[1 : -last.dimen]
+            self._vectors[flat(*leading) if leading else None] = start
+        arguments, self._arguments = self._arguments, {}
+        for keyword, given in arguments.items():
+            if isinstance(given, Mapping) and self._set_count > 1:
+                for key in given.keys() - self._vectors.keys():
+                    raise ModelError(
+                        f"{self.name}: {keyword}= has the key {key!r}, which is not in its leading sets."
+                    )
+        for key, start in self._vectors.items():
+            parts = {keyword: self._part(given, key) for keyword, given in arguments.items()}
+            self.set_vector(*(() if key is None else (key,)), **parts)
+            if start not in self._obliquities:
+                raise ModelError(f"{entry_name(self, key)}: its matrix= is missing.")
+        from_file = by_keyword(self, data, "initialize").get("initialize", {})
+        self._store_given("number", list(map(from_file.get, indices)))
+
+    def _part(self, given: Any, key: Any) -> Any:
+        if is_rule(given):
+            return (
+                Initializer(given)(self.parent_block(), key)
+                if key is not None
+                else given(self.parent_block())
+            )
+        return given.get(key) if isinstance(given, Mapping) and key is not None else given
+
+    def _extend(self, index: Any) -> None:
+        raise ModelError(f"{self.name} has no matrix for the new index {index!r}. Declare it again.")
+
+    def _number(self, position: int) -> LR:
+        """The entry's own fuzzy number, which says nothing of how it interacts."""
+        size = len(self._labels)
+        start = position - position % size
+        for member in range(start, start + size):
+            super()._number(member)
+        numbers = self._numbers.take(np.arange(start, start + size))
+        return weighted_sum(numbers, self._obliquities[start].inverse[position - start])
+
+    def _cells(self, position: int) -> dict[str, Any]:
+        offset = position % len(self._labels)
+        row = self._obliquities[position - offset].matrix[offset]
+        return {
+            "Row of D": np.array2string(row, threshold=8),
+            "Entry of D @ a": super()._cells(position)["Value"],
+        }
+
+
+def _invert(name: str, matrix: Array) -> Obliquity:
+    try:
+        inverse = np.linalg.inv(matrix)
+        # Skeel's condition number does not depend on how the rows are scaled.
+        condition = (np.abs(inverse) @ np.abs(matrix).sum(axis=1)).max()
+    except np.linalg.LinAlgError:
+        condition = np.inf
+    if not condition < 1e12:
+        raise ModelError(f"{name}: its matrix is singular, or nearly so. Give linearly independent rows.")
+    return Obliquity(matrix, inverse)
+
+
+ObliqueFuzzyParam._declare(ObliqueFuzzyParam, ObliqueFuzzyParam, ObliqueData)

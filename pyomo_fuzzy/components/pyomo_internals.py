@@ -1,0 +1,194 @@
+"""Every private name of Pyomo's that the package touches, behind names of our own."""
+
+from __future__ import annotations
+
+import weakref
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from importlib import import_module
+from numbers import Real
+from typing import Any, ClassVar
+
+from pyomo.core.base.global_set import UnindexedComponent_set
+from pyomo.core.base.param import Param, ParamData
+from pyomo.environ import Any as AnyValue
+from pyomo.environ import Constraint
+from pyomo.util import check_units
+
+from pyomo_fuzzy.errors import ModelError
+
+# The header, the items, the column titles, and a function from index and item to cells.
+Printout = tuple[list[tuple[str, Any]], Any, tuple[str, ...], Callable[[Any, Any], list[Any]]]
+
+
+def introduce_to_scip(kind: type, like: type) -> None:
+    """Pyomo's SCIP interface looks up the exact class of each leaf, and does not know subclasses."""
+    with suppress(ImportError, AttributeError, KeyError):
+        handlers = import_module("pyomo.contrib.solver.solvers.scip.base")._operator_map
+        handlers[kind] = handlers[like]
+
+
+def _check_units_of_uncertain_bounds() -> None:
+    """Pyomo's check of a constraint's units asks for the values of its bounds, which uncertain ones refuse."""
+    with suppress(AttributeError, KeyError):
+        usual = check_units._component_data_handlers[Constraint]
+
+        def check(constraint: Any) -> None:
+            bounds = (constraint.lower, constraint.upper)
+            if all(bound is None or bound(exception=False) is not None for bound in bounds):
+                usual(constraint)
+            else:
+                sides = [side for side in constraint.expr.args if not (isinstance(side, Real) and side == 0)]
+                check_units.assert_units_equivalent(*sides)
+
+        check_units._component_data_handlers[Constraint] = check
+
+
+_check_units_of_uncertain_bounds()
+
+
+class Component:
+    """Mixed into a Pyomo component: picks its scalar or indexed class, and names Pyomo's hooks."""
+
+    __slots__ = ()
+    _variants: ClassVar[dict[type, tuple[type, type]]] = {}
+
+    def __new__(cls, *sets: Any, **keywords: Any) -> Any:
+        indexed = bool(sets) and not (len(sets) == 1 and sets[0] is UnindexedComponent_set)
+        return object.__new__(Component._variants.get(cls, (cls, cls))[indexed])
+
+    @classmethod
+    def _declare(cls: Any, scalar: type, indexed: type, entry: type) -> None:
+        Component._variants[cls] = (scalar, indexed)
+        cls._ComponentDataClass = entry
+
+    def _construct(self, data: Any) -> None:
+        super().construct(data)  # type: ignore[misc]
+
+    def construct(self: Any, data: Any = None) -> None:
+        if self.is_constructed():
+            return
+        try:
+            self._construct(data)
+        except ModelError:
+            # Pyomo would leave the half-built component on its block.
+            if self.parent_block() is not None:
+                self.parent_block().del_component(self)
+            raise
+
+    def _printout(self, usual: Printout) -> Printout:
+        return usual
+
+    def _pprint(self) -> Printout:
+        return self._printout(super()._pprint())  # type: ignore[misc]
+
+
+class Valueless(ParamData):
+    """A mutable parameter that refuses to give a number, so that no solver takes it for one."""
+
+    __slots__ = ()
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        introduce_to_scip(cls, ParamData)
+
+    def _refusal(self) -> str:
+        raise NotImplementedError
+
+    def __call__(self, exception: Any = True) -> None:
+        if exception:
+            raise ModelError(self._refusal())
+
+
+class Guard(Valueless):
+    """A factor of 1 with no value while its owner is active.
+
+    It stops other solvers where a soft row or a target holds no uncertain parameter that would.
+    """
+
+    __slots__ = ()
+
+    def __init__(self, owner: Any):
+        ParamData.__init__(self, owner.parent_component())
+        self._index = owner.index()
+
+    @property
+    def ctype(self) -> type:
+        return Param
+
+    @property
+    def owner(self) -> Any:
+        return self.parent_component()[self._index]
+
+    def __call__(self, exception: Any = True) -> Any:
+        return super().__call__(exception) if self.owner.active else 1
+
+    def _refusal(self) -> str:
+        return self.owner._refusal()
+
+    def getname(self, *args: Any, **keywords: Any) -> str:
+        return "fuzzy"
+
+    def get_units(self) -> None:
+        return None
+
+
+class ValuelessParam(Component, Param):
+    """A mutable Param whose entries are Valueless, and whose data a subclass keeps by position."""
+
+    def __init__(self, *sets: Any, **keywords: Any):
+        if isinstance(self, ParamData):
+            ParamData.__init__(self, self)
+            self._index, self._position = None, 0
+        Param.__init__(self, *sets, mutable=True, within=AnyValue, **keywords)
+
+    def _load(self, indices: list[Any], data: Any) -> None:
+        """Take the data for these indices, from the arguments and from a data file."""
+        raise NotImplementedError
+
+    def _extend(self, index: Any) -> None:
+        """Make room for an index that joined the set after construction."""
+        raise NotImplementedError
+
+    def _construct(self, data: Any) -> None:
+        Param.construct(self)
+        if not self.index_set().isfinite():
+            raise ModelError(f"{self.name} needs a finite index set.")
+        indices = list(self.index_set())
+        if self.is_indexed():
+            kind, owner, no_value = self._ComponentDataClass, weakref.ref(self), Param.NoValue
+            for position, index in enumerate(indices):
+                # This is ParamData.__init__, inlined: a model may have millions of entries.
+                entry = self._data[index] = object.__new__(kind)
+                entry._component, entry._index, entry._value, entry._position = (
+                    owner,
+                    index,
+                    no_value,
+                    position,
+                )
+        else:
+            self._data[None] = self
+        self._load(indices, data)
+
+    def _entries(self) -> Iterator[Any]:
+        """The entries in the order of their positions."""
+        return iter(self._data.values())
+
+    def _getitem_when_not_present(self, index: Any) -> Any:
+        self._extend(index)
+        entry = self._ComponentDataClass(self)
+        entry._index, entry._position = index, len(self._data)
+        self._data[index] = entry
+        return entry
+
+    def _setitem_impl(self, index: Any, entry: Any, given: Any) -> Any:
+        entry.set_value(given)
+        return entry
+
+    def _setitem_when_not_present(self, index: Any, given: Any) -> Any:
+        return self._setitem_impl(index, self[index], given)
+
+
+def attach_symbols(results: Any, symbols: Any) -> None:
+    """Let `model.solutions.load_from(results)` find the components that the results name."""
+    results._smap, results._smap_id = symbols, None

@@ -1,0 +1,1 @@
+"""Fuzzy numbers, their shapes and their rankings. NumPy only."""

@@ -1,0 +1,127 @@
+"""Nonlinear terms. Each is a column of its own, defined by one operation on earlier columns."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from pyomo.contrib.fbbt import interval
+
+from pyomo_fuzzy.numbers.shapes import Array
+from pyomo_fuzzy.program.affine import Affine
+
+
+class Operation(NamedTuple):
+    """A function of u, with its two derivatives. Only a power uses the exponent p."""
+
+    value: Callable[[Array, Array], Array]
+    slope: Callable[[Array, Array], Array]
+    bend: Callable[[Array, Array], Array]
+
+
+OPERATIONS = {
+    "power": Operation(
+        lambda u, p: u**p, lambda u, p: p * u ** (p - 1), lambda u, p: p * (p - 1) * u ** (p - 2)
+    ),
+    "exp": Operation(lambda u, p: np.exp(u), lambda u, p: np.exp(u), lambda u, p: np.exp(u)),
+    "log": Operation(lambda u, p: np.log(u), lambda u, p: 1 / u, lambda u, p: -1 / u**2),
+    "sin": Operation(lambda u, p: np.sin(u), lambda u, p: np.cos(u), lambda u, p: -np.sin(u)),
+    "cos": Operation(lambda u, p: np.cos(u), lambda u, p: -np.sin(u), lambda u, p: -np.cos(u)),
+    "abs": Operation(lambda u, p: np.abs(u), lambda u, p: np.sign(u), lambda u, p: np.zeros_like(u)),
+}
+
+
+@dataclass(frozen=True)
+class Atoms:
+    """x[column] = first * second for the kind "product", and OPERATIONS[kind](first) otherwise.
+
+    An atom's depth is one more than that of the deepest atom in its arguments.
+    """
+
+    column: Array = field(default_factory=lambda: np.zeros(0, int))
+    kind: Array = field(default_factory=lambda: np.zeros(0, "U7"))
+    exponent: Array = field(default_factory=lambda: np.zeros(0))
+    depth: Array = field(default_factory=lambda: np.zeros(0, int))
+    first: Affine = field(default_factory=lambda: Affine.constants([]))
+    second: Affine = field(default_factory=lambda: Affine.constants([]))
+
+    def __len__(self) -> int:
+        return len(self.column)
+
+    def take(self, chosen: Array) -> Atoms:
+        plain = (self.column, self.kind, self.exponent, self.depth)
+        column, kind, exponent, depth = (values[chosen] for values in plain)
+        return Atoms(column, kind, exponent, depth, self.first.take(chosen), self.second.take(chosen))
+
+    def __add__(self, other: Atoms) -> Atoms:
+        column, kind, exponent, depth = (
+            np.concatenate([getattr(self, name), getattr(other, name)])
+            for name in ("column", "kind", "exponent", "depth")
+        )
+        first, second = Affine.stack([self.first, other.first]), Affine.stack([self.second, other.second])
+        return Atoms(column, kind, exponent, depth, first, second)
+
+    def mask(self, width: int) -> Array:
+        """Which columns are atoms."""
+        mask = np.zeros(width, bool)
+        mask[self.column] = True
+        return mask
+
+    def layers(self) -> Iterator[Atoms]:
+        for depth in np.unique(self.depth):
+            yield self.take(self.depth == depth)
+
+    def apply(self, part: str, u: Array) -> Array:
+        """The "value", "slope" or "bend" of each atom that is not a product."""
+        result = np.zeros(len(self))
+        with np.errstate(all="ignore"):
+            for kind, operation in OPERATIONS.items():
+                chosen = self.kind == kind
+                result[chosen] = getattr(operation, part)(u[chosen], self.exponent[chosen])
+        return result
+
+    def values(self, x: Array, forgiving: bool = False) -> Array:
+        """Each atom's value. If forgiving, a root of a number that is negative by rounding is 0."""
+        u = self.first(x)
+        if forgiving:
+            u = np.where((self.exponent % 1 > 0) & (self.exponent > 0) & (u > -1e-7), np.maximum(u, 0), u)
+        with np.errstate(all="ignore"):
+            return np.where(self.kind == "product", u * self.second(x), self.apply("value", u))
+
+    def completed(self, x: Array) -> Array:
+        """x with its atoms' columns computed from the others."""
+        x = x.copy()
+        for layer in self.layers():
+            x[layer.column] = layer.values(x, forgiving=True)
+        return x
+
+    def needed_by(self, used: Array) -> Atoms:
+        """The atoms that the columns in a mask depend on."""
+        used = used.copy()
+        for layer in reversed(list(self.layers())):
+            needed = layer.take(used[layer.column])
+            used[needed.first.matrix.indices] = used[needed.second.matrix.indices] = True
+        return self.take(used[self.column])
+
+    def bound(self, lower: Array, upper: Array) -> None:
+        """Fill in bounds on the atoms' columns, by interval arithmetic."""
+        for layer in self.layers():
+            ends = (*layer.first.range(lower, upper), *layer.second.range(lower, upper))
+            arguments = zip(layer.kind, layer.exponent.tolist(), *(end.tolist() for end in ends), strict=True)
+            lower[layer.column], upper[layer.column] = np.transpose([_interval(*each) for each in arguments])
+
+
+def _interval(kind: str, exponent: float, low: float, high: float, *second: float) -> Any:
+    try:
+        if kind == "product":
+            return interval.mul(low, high, *second)
+        if kind == "abs":
+            return max(0, low, -high), max(high, -low)
+        if kind == "power":
+            return interval.power(low, high, exponent, exponent, 0.0)
+        return getattr(interval, kind)(low, high)
+    except (ValueError, ArithmeticError, interval.InfeasibleConstraintException, interval.IntervalException):
+        return -math.inf, math.inf

@@ -1,0 +1,115 @@
+"""A deterministic feasible set."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from pyomo_fuzzy.numbers.shapes import Array
+from pyomo_fuzzy.program.affine import Affine, padded
+from pyomo_fuzzy.program.atoms import Atoms
+from pyomo_fuzzy.program.rows import Rows
+
+
+@dataclass(frozen=True)
+class Program:
+    """rows(x) <= 0, or = 0 where `equality`, over bounded and perhaps integer columns.
+
+    Reductions only append columns and rows, so a solution's leading entries are the original ones.
+    The bounds of an atom's column are implied by those of the variables.
+    """
+
+    lower: Array
+    upper: Array
+    integer: Array
+    rows: Rows = field(default_factory=lambda: Rows(Affine.constants([])))
+    equality: Array = field(default_factory=lambda: np.zeros(0, bool))
+    atoms: Atoms = field(default_factory=Atoms)
+
+    @property
+    def width(self) -> int:
+        return len(self.lower)
+
+    @property
+    def is_linear(self) -> bool:
+        return self.rows.is_affine and not len(self.atoms)
+
+    @property
+    def is_conic(self) -> bool:
+        """Whether the set is convex and made of linear rows and cones, integers aside."""
+        return not len(self.atoms) and bool(np.all(self.rows.weight > 0))
+
+    def with_columns(self, lower: Any, upper: Any, integer: bool = False) -> tuple[Program, Array]:
+        """The program with further columns, and their numbers."""
+        lower, upper = np.broadcast_arrays(np.atleast_1d(lower), upper)
+        width = self.width + len(lower)
+        wider = replace(
+            self,
+            lower=np.concatenate([self.lower, lower]),
+            upper=np.concatenate([self.upper, upper]),
+            integer=padded(self.integer, width, integer),
+        )
+        return wider, np.arange(self.width, width)
+
+    def with_rows(self, rows: Rows | Affine, equality: bool = False) -> Program:
+        stacked = Rows.stack([self.rows, rows if isinstance(rows, Rows) else Rows(rows)])
+        return replace(self, rows=stacked, equality=padded(self.equality, len(stacked), equality))
+
+    def take(self, chosen: Array) -> Program:
+        """The program with these rows only."""
+        return replace(self, rows=self.rows.take(chosen), equality=self.equality[chosen])
+
+    def restricted(self, rows: Array, columns: Array) -> Program:
+        """The part on these rows and columns, renumbered. The program has no atoms."""
+        part = self.rows.take(rows).mapped(lambda affine: affine.restricted(columns))
+        return Program(
+            self.lower[columns], self.upper[columns], self.integer[columns], part, self.equality[rows]
+        )
+
+    def box(self) -> Program:
+        """The columns without the rows."""
+        return Program(self.lower, self.upper, self.integer, atoms=self.atoms)
+
+    def relaxed(self) -> Program:
+        return replace(self, integer=np.zeros(self.width, bool))
+
+    def fixed(self, columns: Array, x: Array) -> Program:
+        """The program with the columns in a mask held at their values in x."""
+        lower, upper = (np.where(columns, x[: self.width], bound) for bound in (self.lower, self.upper))
+        return replace(self, lower=lower, upper=upper, integer=self.integer & ~columns)
+
+    def recession_cone(self) -> Program:
+        """The directions in which a conic program's set goes on for ever."""
+        lower, upper = (np.where(np.isfinite(bound), 0.0, bound) for bound in (self.lower, self.upper))
+        return replace(
+            self.relaxed(), lower=lower, upper=upper, rows=self.rows.mapped(Affine.without_constant)
+        )
+
+    def tidied(self, x: Array) -> Array:
+        """A solver's point moved into the bounds, with integers rounded and atoms recomputed."""
+        x = x[: self.width]
+        return self.atoms.completed(
+            np.clip(np.where(self.integer, np.round(x), x), self.lower, self.upper) + 0.0
+        )
+
+    def excess(self, x: Array) -> Array:
+        """By how much each row is violated; negative where there is slack, infinite where undefined."""
+        with np.errstate(all="ignore"):
+            values = self.rows(x)
+        return np.where(np.isnan(values), np.inf, np.where(self.equality, np.abs(values), values))
+
+    def admits(self, x: Array) -> bool:
+        """Whether a tidied point satisfies every row."""
+        return bool(np.all(np.abs(x) < 1e100) and np.all(self.excess(x) <= self.rows.tolerance(x)))
+
+    def descends_along(self, ray: Array, cost: Array) -> bool:
+        """Whether a ray proves that the cost has no lower bound on a conic set, if that is not empty."""
+        cone = self.recession_cone()
+        ray = np.clip(ray[: self.width], cone.lower, cone.upper)
+        size = np.abs(ray).max(initial=0)
+        if not 0 < size < np.inf:
+            return False
+        descent = -float(cost @ ray) / np.abs(cost).max()
+        return descent > 1e-9 * size and bool(np.all(cone.excess(ray) <= 1e-6 * descent * cone.rows.scale))

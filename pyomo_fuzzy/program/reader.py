@@ -1,0 +1,206 @@
+"""The one reader from Pyomo components to arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from pyomo.core.expr.numvalue import native_numeric_types
+from pyomo.environ import maximize
+
+from pyomo_fuzzy.components.constraint import FuzzyRow
+from pyomo_fuzzy.components.objective import FuzzyGoal
+from pyomo_fuzzy.components.oblique_param import ObliqueData
+from pyomo_fuzzy.errors import ModelError
+from pyomo_fuzzy.numbers.shapes import Array
+from pyomo_fuzzy.program.affine import Affine, matrix_of
+from pyomo_fuzzy.program.forms import NONE, Dissector, Terms, constant_of
+from pyomo_fuzzy.program.gather import gather_box, gather_parameters
+from pyomo_fuzzy.program.ratio_shape import Ratio, find_ratio
+from pyomo_fuzzy.program.reading import Reading, ReadObjective
+from pyomo_fuzzy.program.uncertain import Parameters, UncertainRows, levels_of
+
+
+def read(
+    constraints: Sequence[Any], objectives: Sequence[Any] = (), variables: Iterable[Any] = ()
+) -> Reading:
+    """Read these components. `variables` get the first columns, whether they occur or not."""
+    reader = _Reader()
+    for variable in variables:
+        reader.dissector.column(variable)
+    ratios = []
+    for component in (*constraints, *objectives):
+        try:
+            if len(reader.components) < len(constraints):
+                reader.add_constraint(component)
+            else:
+                ratios.append(reader.add_objective(component))
+        except ModelError as error:
+            raise (
+                error if str(error).startswith(component.name) else ModelError(f"{component.name}: {error}")
+            ) from None
+    return reader.finish(len(constraints), ratios)
+
+
+class _Reader:
+    def __init__(self) -> None:
+        self.dissector = Dissector()
+        self.components: list[Any] = []
+        self.terms: Terms = ([], [], [])
+        # For each row: where its terms end, its component, its side, its levels, and whether it is an equality.
+        self.rows: list[tuple[int, int, int, int, bool]] = []
+        self.level_sets: list[dict[str, float]] = [{}]
+        self.shared_level_set: dict[int, int] = {}
+
+    def _add_row(
+        self, parts: Iterable[tuple[Any, float]], side: int, levels: int, equality: bool = False
+    ) -> None:
+        for expression, scale in parts:
+            self.dissector.collect(expression, scale, self.terms)
+        self.rows.append((len(self.terms[0]), len(self.components) - 1, side, levels, equality))
+
+    def _level_set(self, entry: Any) -> int:
+        if not isinstance(entry, FuzzyRow | FuzzyGoal):
+            return 0
+        component, index = entry.parent_component(), entry.index()  # type: ignore[union-attr]
+        shared = index not in component._own_levels
+        if shared and id(component) in self.shared_level_set:
+            return self.shared_level_set[id(component)]
+        component._check_levels(index)
+        self.level_sets.append(component._levels(index))
+        if shared:
+            self.shared_level_set[id(component)] = len(self.level_sets) - 1
+        return len(self.level_sets) - 1
+
+    def add_constraint(self, constraint: Any) -> None:
+        self.components.append(constraint)
+        levels = self._level_set(constraint)
+        try:
+            lower, body, upper = constraint.to_bounded_expression()
+        except ValueError as error:
+            raise ModelError(f"{error} Write it as two constraints.") from None
+        lower, upper = self._finite(lower, -np.inf), self._finite(upper, np.inf)
+        equality = lower is not None and upper is not None and constraint.equality
+        if upper is not None:
+            self._add_row([(body, 1.0), (upper, -1.0)], 1, levels, equality and not levels)
+        if lower is not None and not (equality and not levels):
+            self._add_row([(body, -1.0), (lower, 1.0)], -1, levels)
+        if lower is not None and upper is not None and not equality:
+            given = self.level_sets[levels]
+            if "possibility" in given or given.get("credibility", 1) <= 0.5:
+                self._add_overlap(lower, body, upper, levels)
+
+    def _finite(self, bound: Any, absent: float) -> Any:
+        if bound is None or (bound.__class__ not in native_numeric_types and bound.is_expression_type()):
+            return bound
+        return None if constant_of(self.dissector.form(bound)) == absent else bound
+
+    def _add_overlap(self, lower: Any, body: Any, upper: Any, levels: int) -> None:
+        """A range is possible if its three parts' cuts can be ordered pairwise, provided they do not interact."""
+        held = [{p for p, _ in self.dissector.form(part) if p != NONE} for part in (lower, body, upper)]
+        entries = self.dissector.parameters
+        groups = [
+            {id(entries[p].parent_component()) if isinstance(entries[p], ObliqueData) else p for p in part}
+            for part in held
+        ]
+        if sum(map(len, groups)) > len(set().union(*groups)):
+            raise ModelError(
+                "its bounds and its body share uncertain data, so the possibility of the range has no "
+                "exact linear form. Write it as two constraints, if each may hold on its own."
+            )
+        if held[0] or held[2] or (constant_of(self.dissector.form(lower - upper)) or 0) > 0:
+            # Halved, so that the tolerance of both sides counts.
+            self._add_row([(lower, 0.5), (upper, -0.5)], 0, levels)
+
+    def add_objective(self, objective: Any) -> Ratio:
+        self.components.append(objective)
+        levels = self._level_set(objective)
+        if objective.expr is None:
+            raise ModelError("it has no expression.")
+        ratio = find_ratio(objective.expr, _number_of) or Ratio(objective.expr, None)
+        turn = np.sign(ratio.scale) * (-1.0 if objective.sense == maximize else 1.0)
+        self._add_row([(ratio.numerator, turn)], 1, levels)
+        if ratio.denominator is not None:
+            self._add_row([(ratio.denominator, 1.0)], 1, levels)
+        return replace(ratio, scale=ratio.scale * turn)
+
+    def finish(self, constraint_count: int, ratios: list[Ratio]) -> Reading:
+        ends, source, side, level_set, equality = np.array(self.rows, int).reshape(-1, 5).T
+        dissector = self.dissector
+        parameters = gather_parameters(dissector.components)
+        rows = self._assemble(ends, source, parameters, levels_of(self.level_sets)[level_set])
+        _require_data(rows, dissector.parameters)
+        objectives = []
+        for number, ratio in enumerate(ratios, constraint_count):
+            parts = rows.take(source == number)
+            target = self.level_sets[level_set[source == number][0]].get("target")
+            component = self.components[number]
+            objective = ReadObjective(component, parts, ratio.offset, float(ratio.scale))
+            if target is not None:
+                objective = replace(
+                    objective, target=(target - ratio.offset) / ratio.scale, measure=component.measure
+                )
+            objectives.append(objective)
+        own = source < constraint_count
+        return Reading(
+            variables=dissector.variables,
+            box=gather_box(dissector),
+            constraints=self.components[:constraint_count],
+            rows=rows.take(own),
+            equality=equality[own].astype(bool),
+            source=source[own],
+            side=side[own],
+            objectives=objectives,
+            parameters=dissector.parameters,
+            inputs=[*dissector.folded.values(), *dissector.components],
+        )
+
+    def _assemble(self, ends: Array, source: Array, parameters: Parameters, levels: Array) -> UncertainRows:
+        parameter, column = np.array(self.terms[0], int), np.array(self.terms[1], int)
+        coefficient = np.array(self.terms[2], float)
+        row = np.repeat(np.arange(len(ends)), np.diff(ends, prepend=0))
+        if not np.isfinite(coefficient).all():
+            first = int(np.argmin(np.isfinite(coefficient)))
+            name = self.components[source[row[first]]].name
+            raise ModelError(f"{name} holds the number {coefficient[first]}. Give it finite data.")
+
+        def affine(chosen: Array, places: Array, count: int) -> Affine:
+            columns, values = column[chosen], coefficient[chosen]
+            held = columns != NONE
+            matrix = matrix_of(
+                places[held], columns[held], values[held], (count, len(self.dissector.variables))
+            )
+            return Affine(matrix, np.bincount(places[~held], values[~held], count).astype(float))
+
+        crisp = parameter == NONE
+        pairs, term = np.unique(row[~crisp] * len(parameters) + parameter[~crisp], return_inverse=True)
+        factors = affine(~crisp, term, len(pairs))
+        present = (factors.counts > 0) | (factors.constant != 0)
+        term_row, term_parameter = np.divmod(pairs[present], max(len(parameters), 1))
+        base = affine(crisp, row[crisp], len(ends))
+        return UncertainRows(base, factors.take(present), term_row, term_parameter, parameters, levels)
+
+
+def _number_of(expression: Any) -> float | None:
+    """The value of an expression that is a crisp constant."""
+    if expression.__class__ not in native_numeric_types and not expression.is_fixed():
+        return None
+    try:
+        return constant_of(Dissector().form(expression))
+    except ModelError:
+        return None
+
+
+def _require_data(rows: UncertainRows, entries: list[Any]) -> None:
+    parameters = rows.parameters
+    missing = np.isnan(parameters.numbers.core[0]) | np.isnan(parameters.std)
+    used = np.zeros(len(parameters), bool)
+    used[rows.parameter] = True
+    for start, matrix, _ in parameters.oblique:
+        used[start : start + len(matrix)] = used[start : start + len(matrix)].any()
+    if np.any(missing & used):
+        entry = entries[int(np.argmax(missing & used))]
+        raise entry.parent_component()._no_data(entry._position)
+    parameters.numbers.core[:, missing] = parameters.std[missing] = 0

@@ -1,0 +1,154 @@
+"""The functions that deterministic equivalents are made of: affine, plus weighted norms."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pyomo_fuzzy.numbers.shapes import Array
+from pyomo_fuzzy.program.affine import Affine
+
+FEASIBILITY = 1e-6
+
+
+def _no_indices() -> Array:
+    return np.zeros(0, int)
+
+
+@dataclass(frozen=True)
+class Rows:
+    """f[i](x) = affine[i](x) + the sum of weight[t] * ||members of t|| over the norms t of row i.
+
+    A norm with one member is an absolute value. A positive weight is convex, a negative one concave.
+    The members are stored norm by norm, and every norm has at least one.
+    """
+
+    affine: Affine
+    members: Affine = field(default_factory=lambda: Affine.constants([]))
+    sizes: Array = field(default_factory=_no_indices)
+    owner: Array = field(default_factory=_no_indices)
+    weight: Array = field(default_factory=lambda: np.zeros(0))
+
+    @staticmethod
+    def stack(parts: Sequence[Rows]) -> Rows:
+        offsets = np.cumsum([0, *map(len, parts)])
+        return Rows(
+            Affine.stack([part.affine for part in parts]),
+            Affine.stack([part.members for part in parts]),
+            np.concatenate([part.sizes for part in parts]),
+            np.concatenate([part.owner + offset for part, offset in zip(parts, offsets, strict=False)]),
+            np.concatenate([part.weight for part in parts]),
+        )
+
+    def __len__(self) -> int:
+        return len(self.affine)
+
+    @property
+    def is_affine(self) -> bool:
+        return not len(self.sizes)
+
+    @cached_property
+    def norm_of_member(self) -> Array:
+        return np.repeat(np.arange(len(self.sizes)), self.sizes)
+
+    @property
+    def first_member(self) -> Array:
+        return np.cumsum(self.sizes) - self.sizes
+
+    def by_row(self, per_norm: Any = None) -> Array:
+        """The sum over each row's norms; by default their number."""
+        return np.bincount(self.owner, per_norm, len(self))
+
+    def lengths(self, member_values: Array) -> Array:
+        return np.sqrt(np.bincount(self.norm_of_member, member_values**2, len(self.sizes)))
+
+    def __call__(self, x: Array) -> Array:
+        return self.affine(x) + self.by_row(self.weight * self.lengths(self.members(x)))
+
+    def with_norms(self, kept: Array) -> Rows:
+        """The rows with only the norms in a mask."""
+        members = self.members.take(kept[self.norm_of_member])
+        return Rows(self.affine, members, self.sizes[kept], self.owner[kept], self.weight[kept])
+
+    def take(self, chosen: Any) -> Rows:
+        """The rows in a mask, or at distinct positions."""
+        chosen = np.atleast_1d(chosen)
+        count = int(chosen.sum()) if chosen.dtype == bool else len(chosen)
+        renumbered = np.full(len(self), -1)
+        renumbered[chosen] = np.arange(count)
+        kept = self.with_norms(renumbered[self.owner] >= 0)
+        return replace(kept, affine=self.affine.take(chosen), owner=renumbered[kept.owner])
+
+    def mapped(self, change: Callable[[Affine], Affine]) -> Rows:
+        """The rows after a change of variables."""
+        return replace(self, affine=change(self.affine), members=change(self.members))
+
+    def __mul__(self, factor: Any) -> Rows:
+        weight = self.weight * (factor[self.owner] if np.ndim(factor) else factor)
+        return replace(self, affine=self.affine * factor, weight=weight).with_norms(weight != 0)
+
+    def __neg__(self) -> Rows:
+        return self * -1.0
+
+    def __add__(self, other: Any) -> Rows:
+        if not isinstance(other, Rows):
+            return replace(self, affine=self.affine + other)
+        return Rows(
+            self.affine + other.affine,
+            Affine.stack([self.members, other.members]),
+            *(
+                np.concatenate([getattr(self, name), getattr(other, name)])
+                for name in ("sizes", "owner", "weight")
+            ),
+        )
+
+    def __sub__(self, other: Any) -> Rows:
+        return self + -other
+
+    def touches(self, columns: Array) -> Array:
+        """Which rows hold any of the columns in a mask."""
+        touched = self.affine.touches(columns)
+        touched[self.owner[self.norm_of_member[self.members.touches(columns)]]] = True
+        return touched
+
+    def pattern(self) -> Affine:
+        """Affine functions that hold the same variables as the rows."""
+        inside = self.members.absolute().summed(self.owner[self.norm_of_member], len(self))
+        return self.affine.absolute() + inside
+
+    def tangents(self, x: Array, along_ray: bool = False) -> Affine:
+        """The rows linearised at x, or far out along the ray x. They lie below convex rows everywhere."""
+        values = (self.members.without_constant() if along_ray else self.members)(x)
+        lengths = self.lengths(values)
+        slope = np.divide(self.weight, lengths, out=np.zeros(len(lengths)), where=lengths > 0)
+        norm = self.norm_of_member
+        return self.affine + self.members.summed(self.owner[norm], len(self), slope[norm] * values)
+
+    def range(self, lower: Array, upper: Array) -> tuple[Array, Array]:
+        """Bounds on each row over a box; exact for an affine row."""
+        least, greatest = self.affine.range(lower, upper)
+        low, high = self.members.range(lower, upper)
+        shortest = self.weight * self.lengths(np.maximum(0, np.maximum(low, -high)))
+        longest = self.weight * self.lengths(np.maximum(high, -low))
+        return least + self.by_row(np.minimum(shortest, longest)), greatest + self.by_row(
+            np.maximum(shortest, longest)
+        )
+
+    @cached_property
+    def scale(self) -> Array:
+        """Each row's largest coefficient, or 1 if it has none."""
+        scale = self.affine.largest()
+        norm = self.norm_of_member
+        np.maximum.at(scale, self.owner[norm], self.members.largest() * np.abs(self.weight[norm]))
+        return np.where(scale > 0, scale, 1.0)
+
+    def tolerance(self, x: Array) -> Array:
+        """How far each row's value at x may be off: relative to its constant and, less so, to its terms."""
+        terms = self.affine.absolute()(np.abs(x)) + self.by_row(
+            np.abs(self.weight) * self.lengths(self.members(x))
+        )
+        return FEASIBILITY * (np.minimum(self.scale, 1) + np.abs(self.affine.constant) + terms / 50)

@@ -1,0 +1,57 @@
+"""What a transformation took as numbers, so that a later change to it is noticed."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.var import VarData
+from pyomo.environ import value
+
+from pyomo_fuzzy.components.constraint import FuzzyRow
+from pyomo_fuzzy.components.objective import FuzzyGoal
+from pyomo_fuzzy.components.uncertain import UncertainParam
+from pyomo_fuzzy.program.gather import gather_parameters
+
+
+def _state(item: Any) -> Any:
+    if isinstance(item, UncertainParam):
+        data = gather_parameters([item])
+        matrices = (coupling.matrix for coupling in data.correlated + data.oblique)
+        arrays = (data.numbers.core, data.numbers.spread, data.numbers.shape_code, data.std, *matrices)
+        return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).digest()
+    if isinstance(item, FuzzyRow | FuzzyGoal):
+        entry: Any = item
+        return entry.parent_component()._levels(entry.index())
+    if isinstance(item, BlockData):
+        return item.active
+    if isinstance(item, VarData):
+        return item.value if item.fixed else (item.bounds, item.is_integer())
+    return value(item, exception=False)
+
+
+@dataclass
+class Snapshot:
+    """`states` must stay as they are, and each variable in `ranges` must stay within its range."""
+
+    states: list[tuple[Any, Any]] = field(default_factory=list)
+    ranges: list[tuple[Any, float, float]] = field(default_factory=list)
+
+    def watch(self, items: Any) -> None:
+        self.states += [(item, _state(item)) for item in items]
+
+    def first_change(self) -> Any:
+        """A component that has changed, or None."""
+        for item, state in self.states:
+            if _state(item) != state:
+                return item
+        for variable, least, greatest in self.ranges:
+            lower, upper = (variable.value,) * 2 if variable.fixed else variable.bounds
+            if (-math.inf if lower is None else lower) < least or (
+                math.inf if upper is None else upper
+            ) > greatest:
+                return variable
+        return None

@@ -1,0 +1,127 @@
+"""Rows that still hold their uncertain parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pyomo_fuzzy.numbers.array import FuzzyArray
+from pyomo_fuzzy.numbers.shapes import Array
+from pyomo_fuzzy.program.affine import Affine, matrix_of
+
+LEVEL_NAMES = ("probability", "possibility", "necessity", "credibility", "tolerance")
+# A record for each row, with NaN for a level that was not given.
+LEVELS = np.dtype([(name, float) for name in LEVEL_NAMES])
+
+
+def levels_of(given: Sequence[dict[str, float]]) -> Array:
+    return np.array([tuple(levels.get(name, np.nan) for name in LEVEL_NAMES) for levels in given], LEVELS)
+
+
+def has_fuzzy_level(levels: Array) -> Array:
+    return ~(
+        np.isnan(levels["possibility"]) & np.isnan(levels["necessity"]) & np.isnan(levels["credibility"])
+    )
+
+
+class Coupling(NamedTuple):
+    """Consecutive parameters, from `start`, that depend on each other.
+
+    They are `mixing` times a vector with independent entries. `matrix` is what the modeller gave:
+    the correlation of the shifts, or the D of an oblique vector.
+    """
+
+    start: int
+    matrix: Array
+    mixing: Array
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """All the uncertain data of a model. An oblique vector a has the numbers of D @ a."""
+
+    numbers: FuzzyArray
+    std: Array
+    correlated: list[Coupling] = field(default_factory=list)
+    oblique: list[Coupling] = field(default_factory=list)
+
+    def __len__(self) -> int:
+        return len(self.std)
+
+    def coupling_of(self, couplings: list[Coupling]) -> Array:
+        """For each parameter, its place in the list, or -1."""
+        place = np.full(len(self), -1)
+        for k, coupling in enumerate(couplings):
+            place[coupling.start : coupling.start + len(coupling.matrix)] = k
+        return place
+
+
+@dataclass(frozen=True)
+class UncertainRows:
+    """g[i](x) = base[i](x) + the sum of parameter * factor(x) over the terms of row i.
+
+    The terms are sorted by row and then by parameter, and a row has one for each parameter it holds.
+    """
+
+    base: Affine
+    factors: Affine
+    row: Array
+    parameter: Array
+    parameters: Parameters
+    levels: Array
+
+    def __len__(self) -> int:
+        return len(self.base)
+
+    def holding(self, chosen_terms: Array) -> Array:
+        """Which rows have any of the terms in a mask."""
+        return np.bincount(self.row[chosen_terms], minlength=len(self)) > 0
+
+    @property
+    def random_terms(self) -> Array:
+        return self.parameters.std[self.parameter] > 0
+
+    @property
+    def vague_terms(self) -> Array:
+        vague = self.parameters.numbers.vague
+        for start, _, mixing in self.parameters.oblique:
+            vague[start : start + len(mixing)] = vague[start : start + len(mixing)].any()
+        return vague[self.parameter]
+
+    def take(self, chosen: Any) -> UncertainRows:
+        """The rows in a mask, or at rising positions."""
+        mask = np.zeros(len(self), bool)
+        mask[chosen] = True
+        terms = mask[self.row]
+        row = (np.cumsum(mask) - 1)[self.row[terms]]
+        return UncertainRows(
+            self.base.take(mask),
+            self.factors.take(terms),
+            row,
+            self.parameter[terms],
+            self.parameters,
+            self.levels[mask],
+        )
+
+    def combined(self, weights: Any) -> UncertainRows:
+        """One row: the weighted sum, collected by parameter, at the first row's levels."""
+        weights = np.asarray(weights, float)
+        parameter, term = np.unique(self.parameter, return_inverse=True)
+        return UncertainRows(
+            self.base.mixed(matrix_of(np.zeros(len(self)), np.arange(len(self)), weights, (1, len(self)))),
+            self.factors.summed(term, len(parameter), weights[self.row]),
+            np.zeros(len(parameter), int),
+            parameter,
+            self.parameters,
+            self.levels[:1],
+        )
+
+    def at_levels(self, **given: Any) -> UncertainRows:
+        """The rows with some levels replaced; NaN removes one."""
+        levels = self.levels.copy()
+        for name, level in given.items():
+            levels[name] = level
+        return replace(self, levels=levels)

@@ -1,0 +1,16 @@
+"""A progress bar on standard error, for work that turns out to be long."""
+
+from __future__ import annotations
+
+import os
+import sys
+from typing import Any
+
+
+def progress_bar(title: str, total: int | None = None) -> Any:
+    """It appears after two seconds, and only in a terminal or a notebook."""
+    from tqdm import tqdm
+
+    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    hidden = not watched or bool(os.environ.get("TQDM_DISABLE"))
+    return tqdm(desc=title, total=total, delay=2.0, leave=False, disable=hidden)

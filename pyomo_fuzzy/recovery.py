@@ -1,0 +1,33 @@
+"""From the solution of a transformed model back to the modeller's components."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pyomo.environ as pyo
+
+from pyomo_fuzzy.fuzzy_decisions import set_fuzzy_values
+from pyomo_fuzzy.program.model import require_constructed
+from pyomo_fuzzy.program.records import records_of
+
+
+def dual_suffix(model: Any) -> Any:
+    suffix = model.component("dual")
+    return suffix if isinstance(suffix, pyo.Suffix) and suffix.active and suffix.import_enabled() else None
+
+
+def recover(model: Any) -> None:
+    """After any solver has solved a transformed model, give the modeller's own components their values.
+
+    That covers variables, the fuzzy values of FuzzyVars and, if there is a `dual` Suffix, duals.
+    """
+    require_constructed(model)
+    duals = dual_suffix(model)
+    for record in reversed(records_of(model)):
+        factor = 1.0 if record.way_back is None else record.way_back.recover()
+        for source, rows in record.dual_rows.items() if duals is not None else ():
+            if factor is not None and all(row in duals for row, _ in rows):
+                duals[source] = factor * sum(side * duals[row] for row, side in rows)
+            else:
+                duals.pop(source, None)
+    set_fuzzy_values(model)

@@ -1,0 +1,1 @@
+"""The mathematics, from arrays to arrays. No Pyomo."""

@@ -1,0 +1,67 @@
+"""Dependent parameters rewritten as independent ones: if a = M b, then a . k = b . (M' k)."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from pyomo_fuzzy.numbers.shapes import Array
+from pyomo_fuzzy.program.affine import Affine
+from pyomo_fuzzy.program.uncertain import Coupling, UncertainRows
+
+
+def _mixed(
+    factors: Affine, row: Array, parameter: Array, place: Array, couplings: list[Coupling], may_rotate: bool
+) -> tuple[Affine, Array, Array]:
+    """The factors of the independent entries, with their rows and parameters, in the order of the terms."""
+    free = place < 0
+    changes = (np.diff(row, prepend=-1) != 0) | (np.diff(place, prepend=-2) != 0)
+    starts = np.flatnonzero(changes)
+    # The weights are built as compressed rows: for each new term, the old terms that it adds up.
+    values, terms, lengths, rows, parameters = [], [], [], [], []
+    for first, end in zip(starts.tolist(), [*starts[1:].tolist(), len(row)], strict=True):
+        run = np.arange(first, end, dtype=np.int32)
+        if free[first]:
+            block, inputs, outputs = np.ones((len(run), 1)), run, parameter[run]
+        else:
+            start, _, mixing = couplings[place[first]]
+            block = mixing[parameter[run] - start].T
+            if may_rotate and len(block) > len(run):
+                block = np.linalg.qr(block, mode="r")  # the same norm with fewer members
+            inputs, outputs = np.tile(run, len(block)), start + np.arange(len(block))
+        values.append(block.ravel())
+        terms.append(inputs)
+        lengths.append(np.full(len(block), block.shape[1]))
+        rows.append(np.full(len(block), row[first]))
+        parameters.append(outputs)
+    offsets = np.concatenate([[0], *lengths]).cumsum().astype(np.int32)
+    weights = sparse.csr_array(
+        (np.concatenate(values), np.concatenate(terms), offsets), (len(offsets) - 1, len(row))
+    )
+    return factors.mixed(weights), np.concatenate(rows), np.concatenate(parameters)
+
+
+def independent_numbers(rows: UncertainRows) -> UncertainRows:
+    """The rows in terms of the non-interactive numbers B = D a of each oblique vector a."""
+    data = rows.parameters
+    if not data.oblique:
+        return rows
+    place = data.coupling_of(data.oblique)[rows.parameter]
+    rows = replace(rows, parameters=replace(data, oblique=[]))
+    if np.all(place < 0):
+        return rows
+    factors, row, parameter = _mixed(rows.factors, rows.row, rows.parameter, place, data.oblique, False)
+    return replace(rows, factors=factors, row=row, parameter=parameter)
+
+
+def independent_shifts(rows: UncertainRows, chosen_terms: Array) -> tuple[Affine, Array]:
+    """Functions, and their rows, whose squares add up to the variance of the chosen terms."""
+    data = rows.parameters
+    row, parameter = rows.row[chosen_terms], rows.parameter[chosen_terms]
+    members = rows.factors.take(chosen_terms) * data.std[parameter]
+    place = data.coupling_of(data.correlated)[parameter]
+    if np.all(place < 0):
+        return members, row
+    return _mixed(members, row, parameter, place, data.correlated, True)[:2]

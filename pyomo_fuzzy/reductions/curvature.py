@@ -1,0 +1,37 @@
+"""A sufficient test of convexity, by the composition rules of convex analysis."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pyomo_fuzzy.numbers.shapes import Array
+from pyomo_fuzzy.program.affine import Affine
+from pyomo_fuzzy.program.program import Program
+
+
+def _is_convex(functions: Affine, convex: Array, concave: Array) -> Array:
+    columns = functions.matrix.indices
+    fits = np.where(functions.matrix.data > 0, convex[columns], concave[columns])
+    return np.bincount(functions.entry_rows[~fits], minlength=len(functions)) == 0
+
+
+def is_convex(program: Program) -> bool:
+    """Whether the set is proven convex, integers aside."""
+    is_atom = program.atoms.mask(program.width)
+    if np.any(program.rows.weight < 0) or program.rows.members.touches(is_atom).any():
+        return False
+    convex, concave = ~is_atom, ~is_atom
+    for layer in program.atoms.layers():
+        cups, caps = _is_convex(layer.first, convex, concave), _is_convex(layer.first, concave, convex)
+        least = layer.first.range(program.lower, program.upper)[0]
+        power, p = layer.kind == "power", layer.exponent
+        convex[layer.column] = (
+            (cups & caps & ((layer.kind == "abs") | (power & (p > 0) & (p % 2 == 0))))
+            | (cups & ((layer.kind == "exp") | (power & (p > 1) & (least >= 0))))
+            | (caps & power & (p < 0) & (least >= 0))
+        )
+        concave[layer.column] = caps & ((layer.kind == "log") | (power & (p > 0) & (p < 1)))
+    affine = program.rows.affine
+    return bool(
+        _is_convex(affine, convex, concave).all() and not affine.touches(is_atom)[program.equality].any()
+    )

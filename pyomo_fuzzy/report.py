@@ -1,0 +1,60 @@
+"""The table that every report prints, renders in a notebook, and turns into a data frame."""
+
+from __future__ import annotations
+
+from html import escape
+from typing import Any
+
+from pyomo_fuzzy.errors import import_extra
+
+_MOST_SHOWN = 60
+
+
+def _text(cell: Any) -> str:
+    if isinstance(cell, float):
+        return f"{cell + 0.0:.7g}"
+    return "" if cell is None else " ".join(str(cell).splitlines())
+
+
+class Report:
+    def _table(self) -> tuple[list[str], list[list[Any]]]:
+        """The column titles and the rows."""
+        raise NotImplementedError
+
+    def _notes(self) -> list[str]:
+        """Sentences to go below the table."""
+        return []
+
+    def _shown(self) -> tuple[list[list[str]], list[str]]:
+        titles, rows = self._table()
+        notes = self._notes()
+        if len(rows) > _MOST_SHOWN:
+            notes = [f"{len(rows) - _MOST_SHOWN} more rows are in to_frame().", *notes]
+        return [titles, *([_text(cell) for cell in row] for row in rows[:_MOST_SHOWN])], notes
+
+    def __repr__(self) -> str:
+        lines, notes = self._shown()
+        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        lines.insert(1, ["-" * width for width in widths])
+        table = ["  ".join(map(str.ljust, line, widths)).rstrip() for line in lines]
+        return "\n".join((table if len(table) > 2 or not notes else []) + notes)
+
+    def _repr_html_(self) -> str:
+        (titles, *rows), notes = self._shown()
+
+        def line(tag: str, cells: list[str]) -> str:
+            return (
+                "<tr>"
+                + "".join(f'<{tag} style="text-align:left">{escape(cell)}</{tag}>' for cell in cells)
+                + "</tr>"
+            )
+
+        table = f"<table><thead>{line('th', titles)}</thead><tbody>{''.join(line('td', row) for row in rows)}</tbody></table>"
+        # These classes stop a notebook from reading dollar signs in a name as mathematics.
+        body = (table if rows else "") + "".join(f"<p>{escape(note)}</p>" for note in notes)
+        return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
+
+    def to_frame(self) -> Any:
+        """The whole table as a pandas DataFrame."""
+        titles, rows = self._table()
+        return import_extra("pandas", "data", "to_frame()").DataFrame(rows, columns=titles)

@@ -1,0 +1,1 @@
+"""Reading parameters from CSV and Excel files."""

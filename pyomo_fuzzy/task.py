@@ -1,0 +1,132 @@
+"""A model read once and made deterministic: what the solver and the analyses work on."""
+
+from __future__ import annotations
+
+import math
+import time
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+from pyomo_fuzzy.algorithms.denominators import proven_aim
+from pyomo_fuzzy.algorithms.route import optimise
+from pyomo_fuzzy.algorithms.run import Run
+from pyomo_fuzzy.annotations import resolved
+from pyomo_fuzzy.backends.base import Settings, Solution
+from pyomo_fuzzy.components.variable import FuzzyDecision
+from pyomo_fuzzy.errors import ModelError
+from pyomo_fuzzy.fuzzy_decisions import refuse_fuzzy_products
+from pyomo_fuzzy.program.affine import Affine
+from pyomo_fuzzy.program.model import ReadModel, read_model
+from pyomo_fuzzy.program.program import Program
+from pyomo_fuzzy.program.reader import read
+from pyomo_fuzzy.program.reading import Reading
+from pyomo_fuzzy.program.records import Blend
+from pyomo_fuzzy.program.rows import Rows
+from pyomo_fuzzy.reductions.aims import scalarised, value_at
+from pyomo_fuzzy.reductions.chance import deterministic
+from pyomo_fuzzy.reductions.goals import Aim, Plain
+from pyomo_fuzzy.reductions.points import ranked
+
+METHOD_OPTIONS: dict[str, tuple[str, ...]] = {
+    "auto": (),
+    "direct": (),
+    "charnes_cooper": (),
+    "dinkelbach": (),
+    "benders": ("master_vars",),
+    "dantzig_wolfe": ("linking", "blocks"),
+    "primal_dual": ("dual_start",),
+}
+
+
+def make_run(
+    solver: Any = "auto",
+    method: str = "auto",
+    tee: bool = False,
+    timelimit: float | None = None,
+    options: Any = None,
+    executor: Any = None,
+    **method_options: Any,
+) -> Run:
+    """Check the options of a solve, and start its clock."""
+    if method not in METHOD_OPTIONS:
+        raise ModelError(f"{method!r} is not a method. Use one of {', '.join(METHOD_OPTIONS)}.")
+    for name in method_options.keys() - METHOD_OPTIONS[method]:
+        owner = next((other for other, names in METHOD_OPTIONS.items() if name in names), None)
+        hint = f"It goes with method={owner!r}." if owner else "A back end's own options go in options={...}."
+        raise ModelError(f"{name}= is not an option of method={method!r}. {hint}")
+    if timelimit is not None and not (isinstance(timelimit, Real) and timelimit >= 0):
+        raise ModelError(f"timelimit must be a number of seconds, or None, not {timelimit!r}.")
+    if executor is not None and not hasattr(executor, "submit"):
+        raise ModelError(
+            f"executor must be a concurrent.futures executor or a dask.distributed Client, not {executor!r}."
+        )
+    deadline = math.inf if timelimit is None else time.time() + timelimit
+    settings = Settings("auto" if solver is None else solver, dict(options or {}), bool(tee), deadline)
+    return Run(settings, method, {k: v for k, v in method_options.items() if v is not None}, executor)
+
+
+@dataclass(frozen=True)
+class Task:
+    model: ReadModel
+    reading: Reading
+    program: Program
+
+    def aim(self, source: Any, run: Run) -> Aim:
+        """The aim of an objective or a Blend."""
+        if isinstance(source, Blend):
+            return scalarised([self.aim(part, run) for part in source.parts], source.weights, source.method)
+        objective = next(read for read in self.reading.objectives if read.component is source)
+        with self.reading.naming(source):
+            return proven_aim(objective, self.program, run)
+
+    def only_aim(self, run: Run) -> Aim:
+        sources = self.model.sources
+        if len(sources) > 1:
+            names = ", ".join(objective.component.name for objective in self.reading.objectives[:6])
+            raise ModelError(
+                f"The model has {len(sources)} active objectives ({names}). Deactivate all but one, "
+                "combine them with the transformation fuzzy.scalarize, or call pareto_front."
+            )
+        return self.aim(sources[0], run) if sources else Aim(Plain(Rows(Affine.constants(0.0))))
+
+    def solve(self, aim: Aim, run: Run) -> Solution:
+        """`run` comes from `prepared`."""
+        with self.reading.naming():
+            return optimise(self.program, aim.goal, run)
+
+
+def prepared(run: Run, model: ReadModel, aim: Aim | None = None) -> Run:
+    """The run with a starting point, and with arrays in place of the components in its options."""
+    return resolved(run, model, aim).with_settings(start=model.reading.point(default=0.0))
+
+
+def make_task(model: Any, run: Run) -> Task:
+    whole = read_model(model)
+    reading = whole.reading
+    if reading.parameters and any(isinstance(variable, FuzzyDecision) for variable in reading.variables):
+        run.note("fuzzy data replaced by Yager's ranks", "the model has FuzzyVars")
+        refuse_fuzzy_products(reading)
+        reading = ranked(reading, "yager")
+    elif reading.parameters:
+        run.note("deterministic equivalent", "each uncertain row has an exact one")
+    return Task(whole, reading, deterministic(reading))
+
+
+def current_value(source: Any) -> float:
+    """The value of an objective or a Blend at the variables' values."""
+    if isinstance(source, Blend):
+        parts = [
+            Aim(Plain(Rows(Affine.constants(sense(part) * current_value(part)))), 0.0, sense(part))
+            for part in source.parts
+        ]
+        return scalarised(parts, source.weights, source.method).value(Affine.constants([]).constant)
+    reading = read([], [source])
+    with reading.naming(source):
+        return value_at(reading.objectives[0], reading.box, reading.point())
+
+
+def sense(source: Any) -> float:
+    if isinstance(source, Blend):
+        return 1.0 if all(sense(part) > 0 for part in source.parts) else -1.0
+    return float(source.sense)

@@ -1,0 +1,43 @@
+"""fuzzy.benders: a master Block and subproblem Blocks."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.config import ConfigDict, ConfigValue
+
+from pyomo_fuzzy.annotations import master_columns
+from pyomo_fuzzy.reductions.structure import MASTER, by_master_columns, closed_form_rows
+
+from .arrangement import Arrangement
+from .base import Draft, Rewrite
+
+
+class Benders(Rewrite):
+    """Arranges the model as `master` and `subproblem[k]`, which are independent once the master's variables are fixed.
+
+    SolverFactory("fuzzy") then solves it by Benders' method. Each oblique row gets a subproblem of its own.
+    """
+
+    CONFIG = ConfigDict()
+    CONFIG.declare(
+        "master_vars", ConfigValue(None, description="The master's variables; detected by default.")
+    )
+
+    def _write(self, draft: Draft, config: Any) -> None:
+        arranged = Arrangement(draft, "benders")
+        with arranged.reading.naming():
+            partition = by_master_columns(
+                arranged.program, master_columns(arranged.reading, config.master_vars)
+            )
+        row_block, closed = partition.row_block.copy(), closed_form_rows(arranged.program, partition)
+        row_block[closed] = partition.count + np.arange(closed.sum())
+        parts = arranged.write("subproblem", row_block)
+        arranged.add_objectives(parts, partition.column_block, [])
+        own = [arranged.writer.columns[j] for j in np.flatnonzero(partition.column_block == MASTER)]
+        draft.record.solve_options = {
+            "method": "benders",
+            "master_vars": [*own, *draft.block.master.component_data_objects(pyo.Var)],
+        }

@@ -1,0 +1,53 @@
+"""fuzzy.dinkelbach: a ratio objective as N - lam * D."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.common.config import ConfigDict, ConfigValue
+
+from pyomo_fuzzy.errors import ModelError
+from pyomo_fuzzy.program.reader import read
+from pyomo_fuzzy.program.records import StandIn
+from pyomo_fuzzy.program.writer import Writer
+from pyomo_fuzzy.reductions.goals import Fraction
+
+from .base import Draft, Rewrite
+from .objectives import only_objective, proven_aims, see_through
+
+
+class Dinkelbach(Rewrite):
+    """Replaces a ratio objective by `numerator - lam * denominator`, where the denominator is positive.
+
+    Setting `lam` to `numerator / denominator` after each solve converges to the best ratio.
+    """
+
+    CONFIG = ConfigDict()
+    CONFIG.declare(
+        "lam", ConfigValue(0.0, domain=float, description="The first value of the mutable Param `lam`.")
+    )
+
+    def _write(self, draft: Draft, config: Any) -> None:
+        objective, block = only_objective(draft.model, self._name), draft.block
+        source, replaced = see_through(draft.model, objective)
+        reading = read([], [objective])
+        (aim,) = proven_aims(draft.model, reading)
+        if not isinstance(aim.goal, Fraction):
+            raise ModelError(
+                f"{objective.name} is not a ratio with a crisp denominator, which fuzzy.dinkelbach needs. "
+                "Solve the model with SolverFactory('fuzzy')."
+            )
+        writer, ratio = Writer(block, reading.box, reading.variables), aim.goal
+        block.lam = pyo.Param(initialize=config.lam, mutable=True, within=pyo.Reals)
+        block.numerator = pyo.Expression(
+            expr=writer.expressions(ratio.numerator * aim.scale + ratio.denominator * aim.offset)[0]
+        )
+        block.denominator = pyo.Expression(expr=writer.expressions(ratio.denominator)[0])
+        block.objective = pyo.Objective(
+            expr=block.numerator - block.lam * block.denominator, sense=objective.sense
+        )
+        draft.record.link(objective, block.objective)
+        draft.record.stand_ins.append(StandIn(block.objective, source))
+        draft.watch(reading)
+        draft.replace(replaced)

@@ -1,0 +1,150 @@
+"""Objectives on their way from a model to a transformation's block."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.collections import ComponentMap, ComponentSet
+
+from pyomo_fuzzy.algorithms.denominators import orientation
+from pyomo_fuzzy.algorithms.run import Run
+from pyomo_fuzzy.errors import ModelError
+from pyomo_fuzzy.program.model import active, intact_stand_ins, objectives_in, read_model
+from pyomo_fuzzy.program.reader import read
+from pyomo_fuzzy.program.reading import Reading
+from pyomo_fuzzy.program.records import Blend, StandIn, records_of
+from pyomo_fuzzy.program.writer import Writer
+from pyomo_fuzzy.reductions.aims import aim_of, leaves, scalarised
+from pyomo_fuzzy.reductions.chance import deterministic, has_levels
+from pyomo_fuzzy.reductions.goals import Aim, Fraction, Goal, Plain
+from pyomo_fuzzy.reductions.level_variable import box_bounds, with_levels
+from pyomo_fuzzy.reductions.lift import epigraph, lift, plain_cones
+from pyomo_fuzzy.reductions.target import Degree
+
+from .base import Draft
+
+
+def only_objective(model: Any, transformation: str) -> Any:
+    objectives = active(model, pyo.Objective)
+    if len(objectives) != 1:
+        raise ModelError(
+            f"{transformation} needs one active objective, and the model has {len(objectives)}. "
+            "Leave one active, or combine them with fuzzy.scalarize."
+        )
+    return objectives[0]
+
+
+def proven_aims(model: Any, reading: Reading) -> list[Aim]:
+    """The aims of a reading's objectives, with the signs of their denominators proven on the whole model."""
+    signs = [(1.0, 0.0)] * len(reading.objectives)
+    if any(objective.is_ratio for objective in reading.objectives):
+        whole = read(active(model, pyo.Constraint), [objective.component for objective in reading.objectives])
+        # Rows that still wait for another transformation are left out, which only makes the proof stronger.
+        program = deterministic(whole.take(has_levels(whole.rows)))
+        for number, objective in enumerate(whole.objectives):
+            with whole.naming(objective.component):
+                signs[number] = orientation(objective, program, Run())
+    aims = []
+    for objective, sign in zip(reading.objectives, signs, strict=True):
+        with reading.naming(objective.component):
+            aims.append(aim_of(objective, reading.box, *sign))
+    return aims
+
+
+def add_objective(block: Any, aim: Aim, loss: Any) -> Any:
+    value = loss * aim.scale + aim.offset
+    block.objective = pyo.Objective(expr=value, sense=pyo.minimize if aim.sense > 0 else pyo.maximize)
+    return block.objective
+
+
+def write_objective(draft: Draft, block: Any, source: Any, replaced: list[Any]) -> None:
+    """Write an objective or a Blend on a block, in place of some components."""
+    reading = read([], list(ComponentSet(objectives_in(source))))
+    own = ComponentMap(
+        zip((o.component for o in reading.objectives), proven_aims(draft.model, reading), strict=True)
+    )
+    parts: list[tuple[Any, Aim]] = []
+
+    def aim_for(part: Any) -> Aim:
+        blended = isinstance(part, Blend)
+        aim = (
+            scalarised([aim_for(inner) for inner in part.parts], part.weights, part.method)
+            if blended
+            else own[part]
+        )
+        parts.append((part, aim))
+        return aim
+
+    with reading.naming():
+        written = _write_aim(draft, block, reading, aim_for(source), source, parts)
+    for component in replaced:
+        for new in written:
+            draft.record.link(component, new)
+    draft.replace(replaced)
+    draft.watch(reading)
+    draft.watch_signs(reading)
+
+
+def see_through(model: Any, objective: Any) -> tuple[Any, list[Any]]:
+    """What an objective stands for, and the components that go with it."""
+    for stand_in in read_model(model).stand_ins if intact_stand_ins(records_of(model)) else ():
+        if stand_in.objective is objective:
+            return stand_in.source, [objective, *stand_in.rows]
+    return objective, [objective]
+
+
+def _write_aim(
+    draft: Draft, block: Any, reading: Reading, aim: Aim, source: Any, parts: list[tuple[Any, Aim]]
+) -> list[Any]:
+    goal = aim.goal
+    if all(isinstance(leaf, Plain) for leaf in leaves(goal)):
+        rows = goal.at(0.0)
+        crisp = len(rows) == 1 and rows.is_affine
+        program, cost = (reading.box, rows.affine) if crisp else epigraph(reading.box, rows)
+        writer = Writer(block, plain_cones(lift(program)).program, reading.variables)
+        written = [
+            *writer.constraints(quadratic_cones=True),
+            add_objective(block, aim, writer.affine(cost)[0]),
+        ]
+    else:
+        stand_in = _write_ratios(block, reading, aim, source, parts)
+        draft.record.stand_ins.append(stand_in)
+        written = [*stand_in.rows, stand_in.objective]
+    return written
+
+
+def _write_ratios(
+    block: Any, reading: Reading, aim: Aim, source: Any, parts: list[tuple[Any, Aim]]
+) -> StandIn:
+    goal = aim.goal
+    ratio = goal.ratio if isinstance(goal, Degree) else goal
+    if ratio is None:
+        raise ModelError(
+            f"{objectives_in(source)[0].name}: its fuzzy numbers differ in shape, so the degree is no ratio and its level must be "
+            "searched. Solve the model with SolverFactory('fuzzy')."
+        )
+    if isinstance(ratio, Fraction):
+        writer = Writer(block, reading.box, reading.variables)
+        (numerator,), (denominator,) = (
+            writer.expressions(ratio.numerator),
+            writer.expressions(ratio.denominator),
+        )
+        return StandIn(add_objective(block, aim, numerator / denominator), source)
+    levels: dict[int, Goal] = {}
+    program, row = with_levels(reading.box, goal, lambda part: box_bounds(part, reading.box), levels)
+    # Each level is written as the value of its objective, not as the loss.
+    meanings = {id(part.goal): (objective, part) for objective, part in parts}
+    block.level = pyo.Var(range(len(levels)))
+    known = [*reading.variables, *[None] * (program.width - len(reading.variables))]
+    held = []
+    for variable, (column, part) in zip(block.level.values(), levels.items(), strict=True):
+        objective, own = meanings[id(part)]
+        ends = sorted(own.value_of(float(end)) for end in (program.lower[column], program.upper[column]))
+        variable.bounds = [end if np.isfinite(end) else None for end in ends]
+        known[column] = (variable - own.offset) * (1 / own.scale)
+        held.append((variable, objective))
+    writer = Writer(block, program, known)
+    rows = writer.constraints(quadratic_cones=False)
+    return StandIn(add_objective(block, aim, writer.expressions(row)[0]), source, rows, held)

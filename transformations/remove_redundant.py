@@ -1,0 +1,42 @@
+"""fuzzy.remove_redundant: deactivates what is proven redundant."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.common.config import Bool, ConfigDict, ConfigValue
+
+from pyomo_fuzzy.algorithms.run import Run
+from pyomo_fuzzy.analysis.redundancy import redundancy_of
+from pyomo_fuzzy.task import make_task
+
+from .base import Draft, Rewrite, chosen, with_targets
+
+
+class RemoveRedundant(Rewrite):
+    """Deactivates the constraints that `find_redundant` reports, which keeps the feasible set as it is.
+
+    Removing objectives keeps only the set of points that reach one common level, so it must be asked for.
+    """
+
+    CONFIG = with_targets(ConfigDict())
+    CONFIG.declare(
+        "objectives", ConfigValue(False, domain=Bool, description="Whether redundant objectives go too.")
+    )
+    CONFIG.declare(
+        "level",
+        ConfigValue(None, domain=float, description="The common level at which objectives are compared."),
+    )
+
+    def _write(self, draft: Draft, config: Any) -> None:
+        task = make_task(draft.model, Run())
+        report = redundancy_of(task, config.level, Run(), with_objectives=config.objectives)
+        for kind, found in ((pyo.Constraint, report.constraints), (pyo.Objective, report.objectives)):
+            for component in chosen(draft.model, kind, config.targets):
+                if component in found:
+                    draft.record.replacements[component] = []
+                    draft.replace([component])
+        # The proof holds for today's data and for bounds no wider than today's.
+        draft.watch(task.model.reading)
+        draft.watch_signs(task.model.reading, every_bound=True)

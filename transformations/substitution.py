@@ -1,0 +1,91 @@
+"""What fuzzy.rank and fuzzy.alpha_cut share: copies of constraints and objectives with numbers for their fuzzy data."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.common.collections import ComponentSet
+from pyomo.core.expr.visitor import identify_mutable_parameters, replace_expressions
+
+from pyomo_fuzzy.components.constraint import FuzzyConstraint, FuzzyRow, is_guarded
+from pyomo_fuzzy.components.objective import FuzzyGoal
+from pyomo_fuzzy.components.uncertain import UncertainData
+from pyomo_fuzzy.errors import ModelError
+from pyomo_fuzzy.numbers.shapes import Array
+from pyomo_fuzzy.program.gather import gather_parameters
+from pyomo_fuzzy.program.uncertain import Parameters
+
+from .base import Draft, chosen
+
+
+def _levels(component: Any) -> dict[str, Any]:
+    levelled = isinstance(component, FuzzyRow | FuzzyGoal)
+    return component.parent_component()._given_levels(component.index()) if levelled else {}  # type: ignore[union-attr]
+
+
+def without_levels(model: Any, kind: type, targets: Any) -> list[tuple[Any, list[Any]]]:
+    """The components that hold uncertain data and give it no level, each with that data."""
+    found = []
+    for component in chosen(model, kind, targets):
+        if not _levels(component).keys() - {"tolerance"}:
+            held = [p for p in identify_mutable_parameters(component.expr) if isinstance(p, UncertainData)]
+            found += [(component, held)] if held else []
+    return found
+
+
+def substitute(
+    draft: Draft,
+    constraints: list[tuple[Any, list[Any]]],
+    objectives: list[tuple[Any, list[Any]]],
+    values_of: Callable[[Parameters, Any], Array],
+) -> None:
+    """`values_of` takes the data of a parameter component and the entries of it that are used."""
+    used: dict[int, tuple[Any, dict[int, Any]]] = {}
+    for _, held in (*constraints, *objectives):
+        for entry in held:
+            used.setdefault(id(entry.parent_component()), (entry.parent_component(), {}))[1][id(entry)] = (
+                entry
+            )
+    numbers: dict[int, float] = {}
+    for component, entries in used.values():
+        data = gather_parameters([component])
+        for entry in entries.values():
+            entry.fuzzy_value  # noqa: B018 (raises if it has no data)
+            if data.std[entry._position] > 0:
+                raise ModelError(
+                    f"{entry.name} is random, and {draft.record.name} treats fuzzy data only. "
+                    "Put it in a FuzzyConstraint or FuzzyObjective with probability=."
+                )
+        values = values_of(data, list(entries.values()))
+        numbers.update((key, float(values[entry._position])) for key, entry in entries.items())
+
+    block = draft.block
+    block.row, block.objective = (
+        pyo.Constraint(range(len(constraints))),
+        pyo.Objective(range(len(objectives))),
+    )
+    for number, (source, _) in enumerate(constraints):
+        sides = [side.arg(1) if is_guarded(side) else side for side in source.expr.args]
+        relation = source.expr.create_node_with_local_data(
+            tuple(replace_expressions(side, numbers) for side in sides)
+        )
+        if "tolerance" in _levels(source):
+            if not hasattr(block, "soft_row"):
+                block.soft_row = FuzzyConstraint(range(len(constraints)))
+            written = block.soft_row.add(number, relation)
+            written.tolerance = _levels(source)["tolerance"]
+        else:
+            written = block.row.add(number, relation)
+        draft.record.link(source, written)
+        draft.record.dual_rows[source] = [(written, 1)]
+    for number, (source, _) in enumerate(objectives):
+        written = block.objective.add(number, replace_expressions(source.expr, numbers))
+        written.sense = source.sense
+        draft.record.link(source, written)
+    sources = [source for source, _ in (*constraints, *objectives)]
+    draft.record.snapshot.watch(
+        [*(component for component, _ in used.values()), *ComponentSet(s.parent_block() for s in sources)]
+    )
+    draft.replace(sources)
