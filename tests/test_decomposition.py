@@ -9,7 +9,7 @@ from facility_location import facility_model, random_facilities, read_facilities
 from fuzzy_random_ratios import EXAMPLE_1, ratios_model
 from helpers import dot, model, optimum, paper_model, plain_optimum, printed, seeds, solve, transform, values
 from hypothesis import given, settings
-from instances import data_file, linear_program, numbers_in
+from instances import assignment, data_file, linear_program, numbers_in
 from plants import plants_model
 from posynomial import posynomial_model
 from pytest import approx
@@ -41,20 +41,6 @@ def test_benders_on_facility_location(name, best):
     pyo.assert_optimal_termination(results)
     assert results.fuzzy.objective == approx(best, rel=1e-8)
     check_history(results, best)
-
-
-def assignment(name):
-    numbers = numbers_in(f"gap/{name}.txt")
-    agents, jobs = map(int, numbers[:2])
-    cost, use = numbers[2 : 2 + 2 * agents * jobs].reshape(2, agents, jobs)
-    m = pyo.ConcreteModel()
-    m.x = pyo.Var(range(agents), range(jobs), domain=pyo.Binary)
-    m.once = pyo.Constraint(range(jobs), rule=lambda m, j: sum(m.x[:, j]) == 1)
-    m.fits = pyo.Constraint(
-        range(agents), rule=lambda m, i: dot(use[i], list(m.x[i, :])) <= numbers[i - agents]
-    )
-    m.cost = pyo.Objective(expr=dot(cost.ravel(), m.x))
-    return m
 
 
 @pytest.mark.parametrize(
@@ -248,7 +234,7 @@ def test_auto_cuts_dense_oblique_rows_in_closed_form():
     m.obj = pyo.Objective(expr=dot(rng.uniform(1, 2, 12), m.x), sense=pyo.maximize)
     m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
     results, duals = solve(m), list(m.dual.values())
-    assert "25 rows with closed-form cuts" in results.fuzzy.route[1]
+    assert "25 rows with closed-form cuts" in " ".join(results.fuzzy.route)
     assert results.fuzzy.objective == approx(optimum(m, method="direct"))
     assert duals == approx(list(m.dual.values()), abs=1e-7)
 

@@ -12,7 +12,7 @@ from scipy.sparse.linalg import splu
 from pyomo_fuzzy.algorithms.direct import rescaling
 from pyomo_fuzzy.algorithms.run import gap_closed
 from pyomo_fuzzy.backends.base import Settings, Status
-from pyomo_fuzzy.backends.linear_model import LinearModel
+from pyomo_fuzzy.backends.linear_model import WARM_PRIMAL, LinearModel
 from pyomo_fuzzy.numbers.shapes import Array
 from pyomo_fuzzy.program.affine import Affine
 from pyomo_fuzzy.program.program import Program
@@ -52,7 +52,7 @@ def basis_at(program: Program, cost: Affine, x: Array) -> Basis | None:
     rows = program.rows
     if not program.admits(x):
         return None
-    model = LinearModel(program, Settings(), presolve="off", simplex_strategy=4)
+    model = LinearModel(program, Settings(), **WARM_PRIMAL)
     # First go to x, by making all that is tight there tight. From an optimal vertex, no pivot moves away.
     near = 1e-7 * (1 + np.abs(x))
     tight = rows(x) >= -rows.tolerance(x)

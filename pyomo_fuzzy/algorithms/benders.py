@@ -73,6 +73,11 @@ class Benders(Engine):
             if len(self.columns) == program.width
             else closed.mapped(lambda f: f.restricted(self.columns))
         )
+        why = "it was asked for" if run.method == "benders" else "a few cuts stand for many absolute values"
+        run.note(
+            f"Benders decomposition: {len(self.blocks)} subproblems, {len(self.closed)} rows with closed-form cuts",
+            why,
+        )
         self.master = GrowingMaster(self.rest.restricted(self.master_rows, self.columns), run)
         settings, pieces = Settings(deadline=run.settings.deadline), []
         self.scales = [1 / self.rest.rows.scale[rows] for rows, _ in self.blocks]
@@ -88,11 +93,6 @@ class Benders(Engine):
         ]
         self.costs: list[Array] | None = None
         self.estimates, self.unit = np.zeros(0, int), 1.0
-        why = "it was asked for" if run.method == "benders" else "a few cuts stand for many absolute values"
-        run.note(
-            f"Benders decomposition: {len(self.blocks)} subproblems, {len(self.closed)} rows with closed-form cuts",
-            why,
-        )
 
     def _set_costs(self, vector: Array) -> Array:
         """The master's cost. New subproblem costs get new estimates, which leaves the old optimality cuts idle."""

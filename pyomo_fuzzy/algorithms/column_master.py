@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from pyomo_fuzzy.backends.base import Settings, Solution
-from pyomo_fuzzy.backends.linear_model import LinearModel
+from pyomo_fuzzy.backends.linear_model import WARM_PRIMAL, LinearModel
 from pyomo_fuzzy.numbers.shapes import Array
 from pyomo_fuzzy.program.affine import Affine, matrix_of
 from pyomo_fuzzy.program.program import Program
@@ -34,7 +34,7 @@ class ColumnMaster:
         own = replace(own, rows=own.rows * self.row_scale).with_rows(
             Affine.constants(-np.ones(partition.count)), True
         )
-        self.model = LinearModel(own, settings, presolve="off", simplex_strategy=4)
+        self.model = LinearModel(own, settings, **WARM_PRIMAL)
         # One more, in no row, keeps the model from being empty.
         unit = sparse.eye_array(len(rows), len(own.rows), format="csr")
         entries = sparse.vstack(

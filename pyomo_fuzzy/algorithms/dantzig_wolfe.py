@@ -28,8 +28,14 @@ from pyomo_fuzzy.reductions.structure import MASTER, Partition, by_linking_rows
 
 _MOST_ITERATIONS = 5_000
 _GAP = 1e-8
-# The share of the best prices so far in those that are tried (Wentges, "Weighted Dantzig-Wolfe Decomposition").
-SMOOTHING = 0.7
+
+
+def smoothing(blocks: int, links: int) -> float:
+    """The share of the best prices so far in those that are tried (Wentges, "Weighted Dantzig-Wolfe Decomposition").
+
+    Prices swing, and smoothing pays, only where a round has fewer new columns than there are prices to settle.
+    """
+    return 0.5 if links > blocks else 0.0
 
 
 def arrange(program: Program, linking: Array | None) -> tuple[Program, Partition]:
@@ -76,7 +82,7 @@ class DantzigWolfe(Engine):
             run.executor, [(self.whole.restricted(*block), quiet) for block in self.blocks], Pricing
         )
         self.master = ColumnMaster(self.whole, partition, run.auxiliary().settings)
-        self.feasible = False
+        self.feasible, self.smoothing = False, smoothing(len(self.blocks), len(self.linking))
         why = "it was asked for" if run.method == "dantzig_wolfe" else "many small blocks share few rows"
         run.note(
             f"Dantzig-Wolfe decomposition: {len(self.blocks)} blocks, {len(self.linking)} linking rows", why
@@ -94,13 +100,13 @@ class DantzigWolfe(Engine):
     def _stop(self, offers: list[Solution]) -> Status | None:
         return next((offer.status for offer in offers if offer.x is None and offer.ray is None), None)
 
-    def _find_feasible(self, cost: Array) -> Status | None:
+    def _find_feasible(self, first_cost: Array) -> Status | None:
         """Phase one. Returns why there is no feasible mix, if there is none."""
         if np.any(self.whole.lower > self.whole.upper):
             return Status.INFEASIBLE
         nothing = np.zeros(self.whole.width)
-        for first in (cost, nothing):
-            offers = self._offers(first)
+        for cost in (first_cost, nothing):
+            offers = self._offers(cost)
             if self._stop(offers):
                 return self._stop(offers)
             self.master.add(offers, np.ones(len(offers), bool))
@@ -122,6 +128,15 @@ class DantzigWolfe(Engine):
             if bound > 1e-7 or not added:
                 return Status.INFEASIBLE if bound > 1e-7 or found.value > 1e-7 else None
         return Status.ITERATION_LIMIT
+
+    def _level_in_box(self, top: Array, bottom: Array, ratio: Fraction | None) -> float:
+        """The best ratio within the bounds alone. Columns priced at it are much nearer the optimum than at 0."""
+        level, whole = 0.0, self.whole
+        if ratio is not None and np.isfinite(whole.upper - whole.lower).all():
+            for _ in range(10):
+                corner = np.where(top > level * bottom, whole.lower, whole.upper)
+                level = ratio.loss(corner) if ratio.slope(corner, level) > 0 else level
+        return level
 
     def minimize(self, cost: Affine) -> Solution:
         mixed = self.generate(cost, None, 1.0)
@@ -154,7 +169,7 @@ class DantzigWolfe(Engine):
         below = denominator or Affine.constants(0.0)
         top, bottom = numerator.coefficients(width), below.coefficients(width)
         if not self.feasible:
-            failure = self._find_feasible(top)
+            failure = self._find_feasible(top - self._level_in_box(top, bottom, ratio) * bottom)
             if failure is not None:
                 return Solution(failure)
             self.feasible = True
@@ -177,7 +192,7 @@ class DantzigWolfe(Engine):
             )
             # Once the master stalls, its own prices prove optimality soonest.
             moving = centre is not None and before - best.value > 1e-6 * abs(best.value)
-            for share in (SMOOTHING, 0.0) if moving and SMOOTHING else (0.0,):
+            for share in (self.smoothing, 0.0) if moving and self.smoothing else (0.0,):
                 tried = prices if centre is None else share * centre + (1 - share) * prices
                 offers, least = self._price(cost, tried)
                 if self._stop(offers):

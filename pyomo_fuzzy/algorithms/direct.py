@@ -88,25 +88,32 @@ class Direct(Engine):
             return Solution(Status.FAILED)
         return Direct(self.program, self.run.auxiliary()).minimize(cost)
 
+    def _backend(self, number: int) -> Backend:
+        if number not in self.backends:
+            self.backends[number] = load(self.solvers[number], self.lifted, self.run.settings)
+        return self.backends[number]
+
     def _first_sound(self, cost: Affine) -> Solution:
         best, second = Solution(Status.FAILED), None
         scale = float(rescaling(Rows(cost).scale)[0])
         vector, constant = cost.coefficients(self.lifted.program.width) * scale, float(cost.constant[0])
-        for number, solver in enumerate(self.solvers):
-            if number not in self.backends:
-                self.backends[number] = load(solver, self.lifted, self.run.settings)
+        order = list(range(len(self.solvers)))
+        if self.solvers[:2] == ["clarabel", "ipopt"] and self._backend(0).fills_in(vector):
+            order[:2] = 1, 0
+        for tried, number in enumerate(order):
+            solver, backend = self.solvers[number], self._backend(number)
             named = self.run.settings.solver != "auto"
             why = (
                 "it was named"
                 if named
                 else "the one before gave no checked answer"
-                if number
+                if tried
                 else "it suits this class best"
             )
             self.run.note(f"{problem_class(self.lifted.program)} solved by {solver_name(solver)}", why)
             if self.run.settings.expired:
                 return replace(best, status=Status.TIME_LIMIT)
-            for claim in self.backends[number].attempts(vector):
+            for claim in backend.attempts(vector):
                 duals = (
                     None
                     if claim.duals is None

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from pyomo_fuzzy.backends.base import Settings, Status
-from pyomo_fuzzy.backends.linear_model import LinearModel
+from pyomo_fuzzy.backends.linear_model import WARM_PRIMAL, LinearModel
 from pyomo_fuzzy.numbers.shapes import Array
 from pyomo_fuzzy.program.affine import Affine
 from pyomo_fuzzy.program.program import Program
@@ -24,7 +24,7 @@ class LinearSlack:
         self.program, self.present = program, present
         self.rows = program.rows.affine.widened(program.width)
         self.necessary = np.zeros(len(self.rows), bool)
-        self.model = LinearModel(program.box(), settings, presolve="off", simplex_strategy=4)
+        self.model = LinearModel(program.box(), settings, **WARM_PRIMAL)
         self.place = np.full(len(self.rows), -1)
         self.last_values = np.zeros(len(self.rows))
         self._hold(np.flatnonzero(program.equality & present))

@@ -14,10 +14,16 @@ from pyomo_fuzzy.numbers.shapes import Array
 from pyomo_fuzzy.program.affine import Affine
 from pyomo_fuzzy.program.program import Program
 
+_LARGEST = 1e12  # of a point's entries, for the master to take it
+
 
 class Pricing:
     def __init__(self, piece: tuple[Program, Run]):
         self.program, self.run = piece
+        program, origin = self.program, np.zeros(self.program.width)
+        ends = np.r_[program.lower, program.upper]
+        through_origin = not (program.rows.affine(origin).any() or program.rows.members(origin).any())
+        self.is_cone = through_origin and not program.integer.any() and not ends[np.isfinite(ends)].any()
         self.engine: Direct | LinearModel
         # Thousands of small solves: the checks of Direct would cost more than HiGHS, and the final point gets them.
         if (
@@ -39,14 +45,18 @@ class Pricing:
             found = self.engine.solve()
             duals = None if found.duals is None else found.duals * self.row_scale * size
             found = Solution(found.status, found.x, found.value * size, found.bound * size, duals, found.ray)
+        elif self.is_cone:
+            # A cone offers rays or its apex. Asked for its best point, an interior-point method drifts along a flat side.
+            apex = Solution(Status.OPTIMAL, np.zeros(len(cost)), 0.0, 0.0)
+            return self._steepest_ray(cost, otherwise=apex)
         else:
             found = self.engine.minimize(Affine.dense(cost))
-        return self._steepest_ray(cost) if found.status is Status.UNBOUNDED else found
+        if found.status is Status.UNBOUNDED or (found.x is not None and np.abs(found.x).max() > _LARGEST):
+            return self._steepest_ray(cost, otherwise=Solution(Status.FAILED))
+        return found
 
-    def _steepest_ray(self, cost: Array) -> Solution:
-        rays = self.program.recession_cone()
-        boxed = replace(rays, lower=np.maximum(rays.lower, -1), upper=np.minimum(rays.upper, 1))
-        found = Direct(boxed, self.run.auxiliary()).minimize(Affine.dense(cost))
-        if found.x is not None and found.value < 0:
+    def _steepest_ray(self, cost: Array, otherwise: Solution) -> Solution:
+        found = Direct(self.program.unit_rays(), self.run.auxiliary()).minimize(Affine.dense(cost))
+        if found.x is not None and found.value < -1e-9 * np.abs(cost).max():
             return Solution(Status.UNBOUNDED, value=found.value, ray=found.x)
-        return Solution(found.status if found.status is Status.TIME_LIMIT else Status.FAILED)
+        return otherwise if found.status is Status.OPTIMAL else Solution(found.status)

@@ -17,7 +17,7 @@ from pyomo_fuzzy.algorithms.direct import checked
 from pyomo_fuzzy.algorithms.run import Engine, Run
 from pyomo_fuzzy.backends.base import Solution, Status
 from pyomo_fuzzy.backends.choice import problem_class
-from pyomo_fuzzy.backends.linear_model import LinearModel
+from pyomo_fuzzy.backends.linear_model import WARM_PRIMAL, LinearModel
 from pyomo_fuzzy.errors import ModelError, Refusal
 from pyomo_fuzzy.numbers.shapes import Array
 from pyomo_fuzzy.program.affine import Affine, padded
@@ -61,9 +61,7 @@ class PrimalDual(Engine):
             raise self._refusal(int(np.argmax(faults)))
         if faults.any():
             # Over the rays within a unit box every w is dual feasible, and the best is so for the program, if any is.
-            rays = standard.recession_cone()
-            boxed = replace(rays, lower=np.maximum(rays.lower, -1), upper=np.minimum(rays.upper, 1))
-            found = _ascend(boxed, vector, nowhere, run, None)
+            found = _ascend(standard.unit_rays(), vector, nowhere, run, None)
             if found.status is not Status.OPTIMAL or found.duals is None:
                 return Solution(found.status)
             if found.value < -1e-7 * np.abs(vector).max():
@@ -112,7 +110,7 @@ def _ascend(program: Program, cost: Array, multipliers: Array, run: Run, constan
     functions, height, width = program.rows.affine, len(program.rows), program.width
     transposed = sparse.csr_array(functions.matrix.T)
     # Freeing a column keeps the last basis primal feasible.
-    model = LinearModel(program, run.with_settings(tee=False).settings, presolve="off", simplex_strategy=4)
+    model = LinearModel(program, run.with_settings(tee=False).settings, **WARM_PRIMAL)
     artificials = sparse.vstack([sparse.eye_array(height), -sparse.eye_array(height)], format="csr")
     model.add_columns(np.zeros(2 * height), np.full(2 * height, np.inf), np.ones(2 * height), artificials)
     reduced, noise = _reduced_costs(program, cost, multipliers)

@@ -8,6 +8,7 @@ from pyomo_fuzzy.algorithms.dantzig_wolfe import ratio_by_columns
 from pyomo_fuzzy.algorithms.dinkelbach import dinkelbach
 from pyomo_fuzzy.algorithms.engines import minimize
 from pyomo_fuzzy.algorithms.fractional import charnes_cooper, required_ratio
+from pyomo_fuzzy.algorithms.row_generation import is_tall, rehearsed_level
 from pyomo_fuzzy.algorithms.run import Run
 from pyomo_fuzzy.algorithms.sums import minimise_total
 from pyomo_fuzzy.algorithms.targets import best_degree
@@ -51,8 +52,10 @@ def optimise(program: Program, goal: Goal, run: Run) -> Solution:
 
 
 def _first_level(program: Program, goal: Goal, run: Run) -> float:
-    """A local solver should climb from the modeller's starting point."""
     start = run.settings.start
+    if isinstance(goal, Quotient) and run.settings.solver == "auto" and is_tall(program):
+        return rehearsed_level(program, goal, run)
+    # A local solver should climb from the modeller's starting point.
     if run.settings.solver == "ipopt" and start is not None and program.admits(start):
         loss = goal.loss(start)
         return loss if abs(loss) < float("inf") else 0.0

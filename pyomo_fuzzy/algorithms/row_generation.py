@@ -10,16 +10,19 @@ from pyomo_fuzzy.algorithms.direct import Direct, checked
 from pyomo_fuzzy.algorithms.run import Engine, Run
 from pyomo_fuzzy.backends.base import Solution, Status
 from pyomo_fuzzy.numbers.shapes import Array
-from pyomo_fuzzy.program.affine import Affine
+from pyomo_fuzzy.program.affine import Affine, padded
 from pyomo_fuzzy.program.program import Program
+from pyomo_fuzzy.reductions.goals import Goal
+from pyomo_fuzzy.reductions.lift import epigraph
 
 # Slack rows are dropped in the first rounds only, so that the loop cannot cycle.
 _ROUNDS_THAT_DROP = 8
+_NEAR = 1e5  # tolerances: a slack of about a tenth of the row's size
 
 
 def is_tall(program: Program) -> bool:
     cones = np.count_nonzero(program.rows.by_row(program.rows.sizes > 1))
-    return program.is_conic and bool(cones >= max(100, 2 * program.width))
+    return program.is_conic and bool(cones >= max(100, 1.5 * program.width))
 
 
 class RowGeneration(Engine):
@@ -28,7 +31,12 @@ class RowGeneration(Engine):
         # The relaxation is bounded less often without its linear rows, so they wait only if they are many.
         linear = program.rows.by_row() == 0
         self.lazy = ~program.equality & (~linear | (linear.sum() > 4 * program.width))
+        # A row that alone holds some variable, as an objective's does, is sure to be needed.
+        pattern = program.rows.pattern()
+        self.lazy &= ~pattern.touches(np.bincount(pattern.matrix.indices, minlength=program.width) == 1)
         self.working = ~self.lazy
+        for earlier in run.binding:
+            self.working |= padded(earlier[: len(linear)], len(linear))
         self.batch = max(program.width // 2, 20)
 
     def minimize(self, cost: Affine) -> Solution:
@@ -56,8 +64,7 @@ class RowGeneration(Engine):
                 continue
             if solution.x is None:
                 return replace(solution, bound=bound)
-            excess = program.excess(solution.x)
-            violated = ~self.working & (excess > program.rows.tolerance(solution.x) / 100)
+            depth, violated = self.depths(solution.x)
             done = not violated.any() or not solution.converged
             run.record(
                 np.inf if violated.any() else solution.value,
@@ -65,18 +72,22 @@ class RowGeneration(Engine):
                 f"{self.working.sum()} rows in the solver",
             )
             if done:
+                self.run.binding[:] = [depth > -_NEAR]
                 duals = None if solution.duals is None else np.zeros(len(program.rows))
                 if duals is not None:
                     duals[self.working] = solution.duals
                 return checked(program, cost, replace(solution, duals=duals, bound=bound))
-            # Measured against the row's size at x, a violation says how far back x must move.
-            depth = excess / (program.rows.tolerance(solution.x))
             if rounds <= _ROUNDS_THAT_DROP and not program.integer.any():
-                self.working &= ~self.lazy | (depth > -2e4)
-            self._add(depth, violated)
+                self.working &= ~self.lazy | (depth > -_NEAR / 5)
+            self.add(depth, violated)
 
-    def _add(self, depth: Array, wanted: Array, count: int | None = None) -> None:
-        rows = np.flatnonzero(wanted)
+    def depths(self, x: Array) -> tuple[Array, Array]:
+        """Each row's violation in units of its tolerance, which grows with its size; and the absent rows that are violated."""
+        depth = self.program.excess(x) / self.program.rows.tolerance(x)
+        return depth, ~self.working & (depth > 0.01)
+
+    def add(self, depth: Array, wanted: Array, count: int | None = None) -> None:
+        rows = np.flatnonzero(wanted & ~self.working)
         self.working[rows[np.argsort(-depth[rows], kind="stable")[: count or self.batch]]] = True
 
     def _add_against(self, ray: Array | None) -> None:
@@ -86,5 +97,27 @@ class RowGeneration(Engine):
             meets = ~self.working & (rise > 1e-9 * self.program.rows.scale)
             if meets.any():
                 depth = rise / (np.abs(self.program.rows.affine.constant) + self.program.rows.scale)
-                return self._add(depth, meets, max(self.batch, int(self.working.sum()) // 2))
+                return self.add(depth, meets, max(self.batch, int(self.working.sum()) // 2))
         self.working[:] = True
+
+
+def rehearsed_level(program: Program, goal: Goal, run: Run) -> float:
+    """A first level for Dinkelbach's iteration on a tall program.
+
+    Level and rows are sought together here, since it is wasteful to generate all the rows for a level
+    that is still far off. Nothing is proven: the result is only a place to start.
+    """
+    rows, level = RowGeneration(program.relaxed(), run.auxiliary()), 0.0
+    for _ in range(_ROUNDS_THAT_DROP):
+        relaxation, cost = epigraph(rows.program.take(rows.working), goal.at(level))
+        x = Direct(relaxation, rows.run).minimize(cost).x if relaxation.is_conic else None
+        if x is None or not np.isfinite(loss := goal.loss(x[: program.width])):
+            break
+        depth, violated = rows.depths(x)
+        run.binding[:] = [depth > -_NEAR]
+        level, settled = loss, abs(loss - level) <= 1e-3 * abs(loss)
+        if settled:
+            break
+        rows.working &= ~rows.lazy | (depth > -_NEAR)
+        rows.add(depth, depth > -_NEAR / 5 if violated.any() else violated)
+    return level

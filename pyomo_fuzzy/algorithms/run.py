@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from pyomo_fuzzy.backends.base import Settings, Solution
+from pyomo_fuzzy.numbers.shapes import Array
 from pyomo_fuzzy.program.affine import Affine
 
 
@@ -19,6 +20,8 @@ class Run:
     executor: Any = None
     wants_duals: bool = False
     route: dict[str, str] = field(default_factory=dict)  # each step, and why it was taken
+    # The mask of the rows that nearly bound last time, if there was one: successive subproblems differ little.
+    binding: list[Array] = field(default_factory=list)
     # Takes each iteration's loss, bound and description. None where nobody listens.
     listener: Callable[[float, float, str], None] | None = None
 
@@ -39,7 +42,7 @@ class Run:
 
     def portable(self) -> Run:
         """For a worker, which may be another process."""
-        return replace(self, executor=None, route={}, listener=None)
+        return replace(self, executor=None, route={}, binding=[], listener=None)
 
     def with_settings(self, **changes: Any) -> Run:
         return replace(self, settings=replace(self.settings, **changes))

@@ -72,6 +72,10 @@ class Backend:
     def __init__(self, lifted: Lifted, settings: Settings):
         self.lifted, self.program, self.settings = lifted, lifted.program, settings
 
+    def fills_in(self, cost: Array) -> bool:
+        """Whether this solver's factorisation of the program is so dense that another would be faster."""
+        return False
+
     def attempts(self, cost: Array) -> Iterator[Solution]:
         """One answer, and then others by other settings for as long as the caller finds fault with them."""
         raise NotImplementedError

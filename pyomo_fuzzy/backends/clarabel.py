@@ -18,6 +18,12 @@ from pyomo_fuzzy.reductions.lift import Lifted
 # Bounds beyond this spoil an interior-point method's scaling, and seldom bind.
 _LOOSE = 1e5
 _DEFAULTS = {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-9, "tol_feas": 1e-9, "direct_solve_method": "qdldl"}
+_QUICK = {
+    "iterative_refinement_reltol": 1e-10,
+    "iterative_refinement_abstol": 1e-10,
+    "iterative_refinement_max_iter": 3,
+    "static_regularization_constant": 1e-9,
+}
 _CAREFUL = {
     "tol_gap_rel": 1e-11,
     "tol_feas": 1e-12,
@@ -87,9 +93,10 @@ class Clarabel(Backend):
     def __init__(self, lifted: Lifted, settings: Settings):
         super().__init__(lifted, settings)
         self.usual = _Form(lifted, loose_bounds=False, unit=None)
+        self.is_large = self.usual.functions.matrix.nnz >= 10_000
 
     def attempts(self, cost: Array) -> Iterator[Solution]:
-        yield self._solve(self.usual, cost, {})
+        yield self._solve(self.usual, cost, _QUICK if self.is_large else {})
         yield (last := self._solve(_Form(self.lifted, True, None), cost, _CAREFUL))
         yield self._solve(_Form(self.lifted, False, None), cost, _CAREFUL)
         # If loose bounds do bind, the variables' true sizes make the better units.
@@ -114,16 +121,28 @@ class Clarabel(Backend):
                 raise bad_option("clarabel", name, setting) from None
         return options
 
-    def _solve(self, form: _Form, cost: Array, changes: dict[str, Any]) -> Solution:
-        matrix, bound, q = form.functions.matrix, -form.functions.constant, cost * form.unit
+    def fills_in(self, cost: Array) -> bool:
+        """Whether the factors are large and nearly dense, which Clarabel's plain factorisation is slow on."""
+        if not self.is_large:
+            return False
+        self._load(self.usual, cost, _QUICK)
+        return self.usual.solver.get_info().linsolver.nnzL > max(8 * self.usual.functions.matrix.nnz, 300_000)
+
+    def _load(self, form: _Form, cost: Array, changes: dict[str, Any]) -> float:
+        """Give the solver a cost, and return the number that it was divided by."""
+        q = cost * form.unit
         size = max(float(np.abs(q).max(initial=0)) / 1e3, 1.0)
         if form.solver is None:
-            quadratic = sparse.csc_matrix((len(q), len(q)))
-            form.solver = clarabel.DefaultSolver(
-                quadratic, q / size, sparse.csc_matrix(matrix), bound, form.cones, self._options(changes)
-            )
+            quadratic, matrix = sparse.csc_matrix((len(q), len(q))), sparse.csc_matrix(form.functions.matrix)
+            bound, options = -form.functions.constant, self._options(changes)
+            form.solver = clarabel.DefaultSolver(quadratic, q / size, matrix, bound, form.cones, options)
         else:
             form.solver.update(q=q / size, settings=self._options(changes))
+        return size
+
+    def _solve(self, form: _Form, cost: Array, changes: dict[str, Any]) -> Solution:
+        matrix, bound, q = form.functions.matrix, -form.functions.constant, cost * form.unit
+        size = self._load(form, cost, changes)
         with solver_log(self.settings.tee):
             result = form.solver.solve()
         status, x, z = str(result.status), np.array(result.x), np.array(result.z) * size

@@ -29,7 +29,10 @@ _DEFAULTS = {
     "check_derivatives_for_naninf": "yes",
     "max_iter": 1000,
 }
+_PLAIN_FACTORS = {"mumps_permuting_scaling": 0, "mumps_scaling": 0, "min_refinement_steps": 0}
 _STRATEGIES: tuple[dict[str, Any], ...] = (
+    # The quickest. The others are slower and more careful.
+    {"mu_strategy": "adaptive", "bound_relax_factor": 1e-10, "max_iter": 150, **_PLAIN_FACTORS},
     {"mu_strategy": "monotone", "bound_relax_factor": 1e-10},
     {"mu_strategy": "adaptive", "bound_relax_factor": 1e-12},
     {"mu_strategy": "monotone", "bound_relax_factor": 1e-12, "mu_init": 10.0, "bound_push": 1.0},

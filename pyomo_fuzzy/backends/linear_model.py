@@ -22,6 +22,14 @@ _DEFAULTS = {
     "dual_feasibility_tolerance": 1e-9,
     "small_matrix_value": 1e-12,
 }
+# For changes that keep the last basis feasible. With its bounds perturbed, HiGHS leaves a degenerate vertex
+# and comes back by another basis, which made the primal-dual method zigzag for thousands of steps.
+WARM_PRIMAL: dict[str, Any] = {
+    "presolve": "off",
+    "simplex_strategy": 4,
+    "simplex_scale_strategy": 0,
+    "primal_simplex_bound_perturbation_multiplier": 0.0,
+}
 _STATUS = {
     "kOptimal": Status.OPTIMAL,
     "kInfeasible": Status.INFEASIBLE,
@@ -134,15 +142,21 @@ class LinearModel:
                 status = self._run(presolve="off", **changes)
         if status is Status.UNBOUNDED and not self.is_integer:
             return Solution(status, ray=self._ray())
+        if status is Status.OPTIMAL and not self.is_integer:
+            return self._vertex(status)
         info = self.highs.getInfo()
         if status is not Status.OPTIMAL and (status is Status.INFEASIBLE or info.primal_solution_status != 2):
             return Solution(
                 status,
                 message=f"HiGHS ended with {self.highs.getModelStatus().name}." * (status is Status.FAILED),
             )
-        solution, value = self.highs.getSolution(), info.objective_function_value
-        if self.is_integer:
-            return Solution(status, np.array(solution.col_value), value, info.mip_dual_bound)
+        if not self.is_integer:
+            return self._vertex(status)
+        x = np.array(self.highs.getSolution().col_value)
+        return Solution(status, x, info.objective_function_value, info.mip_dual_bound)
+
+    def _vertex(self, status: Status) -> Solution:
+        solution, value = self.highs.getSolution(), self.highs.getObjectiveValue()
         bound = value if status is Status.OPTIMAL else -np.inf
         return Solution(status, np.array(solution.col_value), value, bound, -np.array(solution.row_dual))
 

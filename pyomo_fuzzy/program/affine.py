@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -14,15 +15,27 @@ from pyomo_fuzzy.numbers.shapes import Array
 
 def matrix_of(rows: Any, columns: Any, values: Any, shape: tuple[int, int]) -> Any:
     """A sparse matrix in which repeated entries add up and zeros are not stored."""
-    rows, columns = np.asarray(rows, np.int32), np.asarray(columns, np.int32)
-    matrix = sparse.csr_array(
-        (np.broadcast_to(np.asarray(values, float), rows.shape), (rows, columns)), shape=shape
-    )
+    rows, columns = np.asarray(rows, np.int32), np.array(columns, np.int32)
+    values = np.zeros(len(rows)) + values
+    if np.any(rows[1:] < rows[:-1]):
+        order = np.argsort(rows, kind="stable")
+        columns, values = columns[order], values[order]
+    starts = np.concatenate([[0], np.bincount(rows, minlength=shape[0]).cumsum()], dtype=np.int32)
+    matrix = sparse.csr_array((values, columns, starts), shape=shape)
+    matrix.sum_duplicates()
     matrix.eliminate_zeros()
     return matrix
 
 
+@lru_cache(maxsize=64)
+def _no_entries(height: int, width: int) -> Any:
+    """Shared, because on a small model the making of sparse matrices is most of the work."""
+    return sparse.csr_array((height, width))
+
+
 def padded(vector: Array, size: int, fill: float = 0.0) -> Array:
+    if size == len(vector):
+        return vector.copy()
     return np.concatenate([vector, np.full(size - len(vector), fill, vector.dtype)])
 
 
@@ -36,7 +49,7 @@ class Affine:
     @staticmethod
     def constants(values: Any) -> Affine:
         values = np.atleast_1d(np.asarray(values, float))
-        return Affine(sparse.csr_array((len(values), 0)), values)
+        return Affine(_no_entries(len(values), 0), values)
 
     @staticmethod
     def columns(columns: Any, weights: Any = 1.0) -> Affine:
@@ -53,10 +66,14 @@ class Affine:
     @staticmethod
     def stack(parts: Sequence[Affine]) -> Affine:
         width = max((part.width for part in parts), default=0)
-        filled = [part.widened(width) for part in parts if len(part)]
+        filled = [part for part in parts if len(part)]
         if len(filled) <= 1:
-            return filled[0] if filled else Affine.constants([]).widened(width)
-        matrix = sparse.vstack([part.matrix for part in filled], format="csr")
+            return (filled[0] if filled else Affine.constants([])).widened(width)
+        values, columns = (
+            np.concatenate([getattr(p.matrix, name) for p in filled]) for name in ("data", "indices")
+        )
+        starts = np.concatenate([[0], *(part.counts for part in filled)]).cumsum(dtype=np.int32)
+        matrix = sparse.csr_array((values, columns, starts), shape=(len(starts) - 1, width))
         return Affine(matrix, np.concatenate([part.constant for part in filled]))
 
     def __len__(self) -> int:
@@ -83,6 +100,8 @@ class Affine:
         if width == self.width:
             return self
         m = self.matrix
+        if not m.nnz:
+            return Affine(_no_entries(len(self), width), self.constant)
         return Affine(
             sparse.csr_array((m.data, m.indices, m.indptr), shape=(len(self), width)), self.constant
         )
@@ -90,6 +109,8 @@ class Affine:
     def with_entries(self, values: Array, constant: Array) -> Affine:
         """The same pattern with other numbers."""
         m = self.matrix
+        if not m.nnz:
+            return Affine(m, constant)
         keeps_pattern = values.all()
         parts = (values, m.indices, m.indptr)
         matrix = sparse.csr_array(parts, shape=m.shape, copy=not keeps_pattern)
@@ -103,19 +124,28 @@ class Affine:
             if chosen.all():
                 return self
             chosen = np.flatnonzero(chosen)
+        if not len(chosen) or not self.matrix.nnz:
+            return Affine(_no_entries(len(chosen), self.width), self.constant[chosen])
+        if len(chosen) == len(self) and np.array_equal(chosen, np.arange(len(self))):
+            return self
         return Affine(self.matrix[chosen], self.constant[chosen])
 
     def mixed(self, weights: Any) -> Affine:
         """The functions weights @ self, for a sparse matrix of weights."""
-        matrix = sparse.csr_array(weights @ self.matrix)
-        matrix.eliminate_zeros()
-        return Affine(matrix, weights @ self.constant)
+        return Affine(weights @ self.matrix, weights @ self.constant)
 
     def summed(self, groups: Array, count: int, weights: Any = 1.0) -> Affine:
         """For each of `count` groups, the weighted sum of its functions."""
-        return self.mixed(matrix_of(groups, np.arange(len(self)), weights, (count, len(self))))
+        constant = np.bincount(groups, self.constant * weights, count).astype(float)
+        if not self.matrix.nnz:
+            return Affine(_no_entries(count, self.width), constant)
+        return Affine(
+            matrix_of(groups, np.arange(len(self)), weights, (count, len(self))) @ self.matrix, constant
+        )
 
     def __mul__(self, factor: Any) -> Affine:
+        if np.all(factor == 1):
+            return self
         by_entry = np.repeat(factor, self.counts) if np.ndim(factor) else factor
         return self.with_entries(self.matrix.data * by_entry, self.constant * factor)
 
@@ -126,12 +156,19 @@ class Affine:
         if not isinstance(other, Affine):
             return Affine(self.matrix, self.constant + other)
         width = max(self.width, other.width)
+        for empty, full in ((self, other), (other, self)):
+            if not empty.matrix.nnz:
+                return full.widened(width) + empty.constant
         return Affine(
             self.widened(width).matrix + other.widened(width).matrix, self.constant + other.constant
         )
 
     def __sub__(self, other: Any) -> Affine:
         return self + -other
+
+    def without(self, columns: Array) -> Affine:
+        """The functions without their terms in the columns of a mask."""
+        return self.with_entries(self.matrix.data * ~columns[self.matrix.indices], self.constant)
 
     def absolute(self) -> Affine:
         return self.with_entries(np.abs(self.matrix.data), np.abs(self.constant))
@@ -150,7 +187,8 @@ class Affine:
 
     def coefficients(self, width: int) -> Array:
         """The first function's coefficients as a dense vector."""
-        return self.take(0).widened(width).matrix.toarray()[0]
+        first = slice(self.matrix.indptr[1])
+        return np.bincount(self.matrix.indices[first], self.matrix.data[first], width).astype(float)
 
     def largest(self) -> Array:
         """Each function's largest coefficient, in absolute value."""

@@ -61,33 +61,63 @@ class Dissector:
 
     def collect(self, expression: Any, scale: float, terms: Terms) -> None:
         """Append the terms of scale * expression. Sums and multiples use no recursion, as they can be deep."""
-        add_parameter, add_column, add_coefficient = (part.append for part in terms)
-        column_of, parameter_of = self._column_of.get, self._parameter_of.get
-        monomial = nodes.MonomialTermExpression
         pending = [(expression, scale)]
         while pending:
             node, scale = pending.pop()
-            for term in node.args if isinstance(node, nodes.SumExpression) else (node,):
-                # Nearly all of a large model passes through this first branch.
-                if term.__class__ is monomial:
-                    factor, variable = term.args
-                    column = column_of(id(variable))
-                    if column is not None:
-                        parameter = parameter_of(id(factor))
-                        if parameter is not None:
-                            add_parameter(parameter)
-                            add_column(column)
-                            add_coefficient(scale)
-                            continue
-                        if factor.__class__ in native_numeric_types:
-                            add_parameter(NONE)
-                            add_column(column)
-                            add_coefficient(scale * factor)
-                            continue
+            others = (
+                self._add_monomials(node.args, scale, terms)
+                if isinstance(node, nodes.SumExpression)
+                else [node]
+            )
+            for term in others:
                 for (parameter, column), coefficient in self._step(term, scale, pending).items():
-                    add_parameter(parameter)
-                    add_column(column)
-                    add_coefficient(scale * coefficient)
+                    terms[0].append(parameter)
+                    terms[1].append(column)
+                    terms[2].append(scale * coefficient)
+
+    def _add_monomials(self, summands: list[Any], scale: float, terms: Terms) -> list[Any]:
+        """Append the summands that are a number or a parameter times a variable, and return the others.
+
+        Nearly all of a large model passes through here, so each step takes the whole sum at once.
+        """
+        monomials = [term for term in summands if term.__class__ is nodes.MonomialTermExpression]
+        if not monomials:
+            return summands
+        factors, variables = zip(*[term.args for term in monomials], strict=True)
+        columns = list(map(self._column_of.get, map(id, variables)))
+        if None in columns:
+            columns = [self.column(v) if isinstance(v, VarData) and not v.fixed else None for v in variables]
+        if native_numeric_types.issuperset(map(type, factors)):
+            parameters: list[Any] = [NONE] * len(factors)
+            coefficients = factors if scale == 1 else [scale * factor for factor in factors]
+        else:
+            parameters, coefficients = (
+                list(map(self._parameter_of.get, map(id, factors))),
+                [scale] * len(factors),
+            )
+            if None in parameters:
+                numbers = [self._number(factor) for factor in factors]
+                coefficients = [scale if number is None else scale * number for number in numbers]
+                parameters = [
+                    NONE
+                    if number is not None
+                    else self.parameter(factor)
+                    if isinstance(factor, UncertainData)
+                    else None
+                    for factor, number in zip(factors, numbers, strict=True)
+                ]
+        if None in columns or None in parameters:
+            return summands
+        terms[0].extend(parameters)
+        terms[1].extend(columns)
+        terms[2].extend(coefficients)
+        whole = len(monomials) == len(summands)
+        return (
+            [] if whole else [term for term in summands if term.__class__ is not nodes.MonomialTermExpression]
+        )
+
+    def _number(self, factor: Any) -> float | None:
+        return factor if factor.__class__ in native_numeric_types else constant_of(self.form(factor))
 
     def form(self, expression: Any) -> Form:
         if expression.__class__ in native_numeric_types or not expression.is_expression_type():
@@ -101,7 +131,7 @@ class Dissector:
 
     def _leaf(self, node: Any) -> Form:
         if node.__class__ not in native_numeric_types:
-            if isinstance(node, UncertainData):
+            if id(node) in self._parameter_of or isinstance(node, UncertainData):
                 return {(self.parameter(node), NONE): 1.0}
             if isinstance(node, Guard):
                 return {(NONE, NONE): 1.0}

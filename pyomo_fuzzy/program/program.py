@@ -87,6 +87,11 @@ class Program:
             self.relaxed(), lower=lower, upper=upper, rows=self.rows.mapped(Affine.without_constant)
         )
 
+    def unit_rays(self) -> Program:
+        """The recession cone within the unit box."""
+        cone = self.recession_cone()
+        return replace(cone, lower=np.maximum(cone.lower, -1), upper=np.minimum(cone.upper, 1))
+
     def tidied(self, x: Array) -> Array:
         """A solver's point moved into the bounds, with integers rounded and atoms recomputed."""
         x = x[: self.width]

@@ -7,12 +7,15 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from pyomo.core.expr.numvalue import native_numeric_types
+from pyomo.common.gc_manager import PauseGC
+from pyomo.core.expr.numeric_expr import LinearExpression
+from pyomo.core.expr.numvalue import is_fixed, native_numeric_types
 from pyomo.environ import maximize
 
 from pyomo_fuzzy.components.constraint import FuzzyRow
 from pyomo_fuzzy.components.objective import FuzzyGoal
 from pyomo_fuzzy.components.oblique_param import ObliqueData
+from pyomo_fuzzy.components.uncertain import UncertainData
 from pyomo_fuzzy.errors import ModelError
 from pyomo_fuzzy.numbers.shapes import Array
 from pyomo_fuzzy.program.affine import Affine, matrix_of
@@ -27,21 +30,25 @@ def read(
     constraints: Sequence[Any], objectives: Sequence[Any] = (), variables: Iterable[Any] = ()
 ) -> Reading:
     """Read these components. `variables` get the first columns, whether they occur or not."""
-    reader = _Reader()
-    for variable in variables:
-        reader.dissector.column(variable)
-    ratios = []
-    for component in (*constraints, *objectives):
-        try:
-            if len(reader.components) < len(constraints):
-                reader.add_constraint(component)
-            else:
-                ratios.append(reader.add_objective(component))
-        except ModelError as error:
-            raise (
-                error if str(error).startswith(component.name) else ModelError(f"{component.name}: {error}")
-            ) from None
-    return reader.finish(len(constraints), ratios)
+    # Reading makes no cycles, and a collection would walk the whole model.
+    with PauseGC():
+        reader = _Reader()
+        for variable in variables:
+            reader.dissector.column(variable)
+        ratios = []
+        for component in (*constraints, *objectives):
+            try:
+                if len(reader.components) < len(constraints):
+                    reader.add_constraint(component)
+                else:
+                    ratios.append(reader.add_objective(component))
+            except ModelError as error:
+                raise (
+                    error
+                    if str(error).startswith(component.name)
+                    else ModelError(f"{component.name}: {error}")
+                ) from None
+        return reader.finish(len(constraints), ratios)
 
 
 class _Reader:
@@ -93,9 +100,11 @@ class _Reader:
                 self._add_overlap(lower, body, upper, levels)
 
     def _finite(self, bound: Any, absent: float) -> Any:
-        if bound is None or (bound.__class__ not in native_numeric_types and bound.is_expression_type()):
+        """The bound, or None if it is infinite."""
+        if bound is None or isinstance(bound, UncertainData):
             return bound
-        return None if constant_of(self.dissector.form(bound)) == absent else bound
+        number = bound if bound.__class__ in native_numeric_types else constant_of(self.dissector.form(bound))
+        return None if number == absent else bound
 
     def _add_overlap(self, lower: Any, body: Any, upper: Any, levels: int) -> None:
         """A range is possible if its three parts' cuts can be ordered pairwise, provided they do not interact."""
@@ -185,7 +194,9 @@ class _Reader:
 
 def _number_of(expression: Any) -> float | None:
     """The value of an expression that is a crisp constant."""
-    if expression.__class__ not in native_numeric_types and not expression.is_fixed():
+    # Term by term, a long sum shows a variable at once.
+    parts = expression.args if isinstance(expression, LinearExpression) else [expression]
+    if not all(map(is_fixed, parts)):
         return None
     try:
         return constant_of(Dissector().form(expression))

@@ -72,10 +72,28 @@ def cut_extreme(rows: UncertainRows, box: Program, greatest: Array | bool) -> Ro
     return by_sign(rows.factors, rows.row, len(rows), *ends, box) + rows.base
 
 
+def _merged(members: Affine, row: Array) -> tuple[Affine, Array]:
+    """Within a row, the multiples of one column as one member, which shortens its cone."""
+    simple = (members.counts == 1) & (members.constant == 0)
+    entries = members.matrix.indptr[:-1][simple]
+    pairs, place = np.unique(
+        row[simple] * members.width + members.matrix.indices[entries], return_inverse=True
+    )
+    if len(pairs) == len(entries):
+        return members, row
+    merged = Affine.columns(
+        pairs % members.width, np.sqrt(np.bincount(place, members.matrix.data[entries] ** 2))
+    )
+    return Affine.stack([members.take(~simple), merged]), np.concatenate(
+        [row[~simple], pairs // members.width]
+    )
+
+
 def deviation(rows: UncertainRows, box: Program, weight: Array) -> Rows:
     """weight times the standard deviation of each row."""
     count = len(rows)
     members, row = independent_shifts(rows, rows.random_terms & (weight != 0)[rows.row])
+    members, row = _merged(members, row)
     varying = members.counts > 0
     # One constant member stands for all of a row's, which shortens its cone.
     steady = np.sqrt(np.bincount(row[~varying], members.constant[~varying] ** 2, count))

@@ -74,7 +74,7 @@ class _Recogniser:
         nonlinear = rows.affine.touches(self.is_atom)
         if rows.members.touches(self.is_atom).any() or program.equality[nonlinear].any():
             raise _NotConicError
-        linear = self._without_atoms(rows.affine)
+        linear = rows.affine.without(self.is_atom)
         other_terms = (linear.counts > 0) | (rows.by_row() > 0)
         additions: dict[int, Affine] = {}
         heads: dict[int, Affine] = {}
@@ -106,9 +106,6 @@ class _Recogniser:
             _with_squares(conic, squares), np.array(list(heads), int), Affine.stack(list(heads.values()))
         )
 
-    def _without_atoms(self, affine: Affine) -> Affine:
-        return affine.with_entries(affine.matrix.data * ~self.is_atom[affine.matrix.indices], affine.constant)
-
     def _atoms_in(self, affine: Affine, row: int) -> tuple[Array, Array]:
         entries = slice(*affine.matrix.indptr[row : row + 2])
         held = self.atom_of[affine.matrix.indices[entries]]
@@ -122,7 +119,7 @@ class _Recogniser:
         held, weights = self._atoms_in(argument, 0)
         if atoms.kind[atom] != "power" or atoms.exponent[atom] != 0.5 or not self.quadratic[held].all():
             raise _NotConicError
-        rest = self._without_atoms(argument)
+        rest = argument.without(self.is_atom)
         if self.square[held].all() and np.all(weights > 0) and not rest.counts[0] and rest.constant[0] >= 0:
             return _with_constant(atoms.first.take(held) * np.sqrt(weights), rest.constant[0])
         first, second = self._factors(held, weights)

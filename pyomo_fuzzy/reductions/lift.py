@@ -161,10 +161,14 @@ def isolated_norms(program: Program, chosen: Array) -> tuple[Program, Array]:
 
 def epigraph(program: Program, rows: Rows, least: float = -np.inf) -> tuple[Program, Affine]:
     """A program and an affine cost whose minimum is that of max(rows, least)."""
-    plain = len(rows) == 1 and rows.is_affine and not rows.touches(program.atoms.mask(program.width)).any()
-    if plain and least == -np.inf:
-        return program, rows.affine
+    linear = Affine.constants(0.0)
+    if len(rows) == 1 and least == -np.inf:
+        # The linear terms stay in the cost, where they show its size and tie no blocks together.
+        linear = rows.affine.without(program.atoms.mask(program.width))
+        if rows.is_affine and linear.matrix.nnz == rows.affine.matrix.nnz:
+            return program, linear
+        rows = rows - linear
     scale = float(rows.scale.max())
     program, column = program.with_columns(least / scale, np.inf)
     ceiling = Affine.columns(np.repeat(column, len(rows)), scale)
-    return program.with_rows(rows - ceiling), ceiling.take(0)
+    return program.with_rows(rows - ceiling), ceiling.take(0) + linear

@@ -1,12 +1,12 @@
-"""Readers for the public instances. Tests that need them skip where the folder is missing."""
+"""Readers for the public instances. Tests and benchmarks that need them skip where the folder is missing."""
 
 import os
 from pathlib import Path
+from unittest import SkipTest
 
 import highspy
 import numpy as np
 import pyomo.environ as pyo
-import pytest
 from scipy import sparse
 
 import pyomo_fuzzy as pf
@@ -23,7 +23,7 @@ NETLIB = {
 
 def data_file(name):
     if not (DATA / name).exists():
-        pytest.skip(f"needs the public instance {name}: set PYOMO_FUZZY_DATA to the folder that holds it")
+        raise SkipTest(f"needs the public instance {name}: set PYOMO_FUZZY_DATA to the folder that holds it")
     return DATA / name
 
 
@@ -72,4 +72,19 @@ def knapsack(number, probability):
         expr=sum(m.weight[j] * m.x[j] for j in m.J) <= numbers[1], probability=probability
     )
     m.profit = pyo.Objective(expr=sum(profit[j] * m.x[j] for j in m.J), sense=pyo.maximize)
+    return m
+
+
+def assignment(name, domain=pyo.Binary):
+    numbers = numbers_in(f"gap/{name}.txt")
+    agents, jobs = map(int, numbers[:2])
+    cost, use = numbers[2 : 2 + 2 * agents * jobs].reshape(2, agents, jobs)
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(agents), range(jobs), domain=domain)
+    m.once = pyo.Constraint(range(jobs), rule=lambda m, j: sum(m.x[:, j]) == 1)
+    m.fits = pyo.Constraint(
+        range(agents),
+        rule=lambda m, i: sum(use[i, j] * m.x[i, j] for j in range(jobs)) <= numbers[i - agents],
+    )
+    m.cost = pyo.Objective(expr=sum(cost[k] * m.x[k] for k in m.x))
     return m
