@@ -37,9 +37,7 @@ def cvxpy(builder):
 
 def planning_case(target, *shape):
     others = {"RSOME, ECOS": peers.rsome_planning, "Pyomo, SCIP": peers.pyomo_planning}
-    return Case(
-        partial(families.planning, *shape), ours.planning, target, cvxpy(peers.cvxpy_planning), others
-    )
+    return Case(partial(families.planning, *shape), ours.planning, target, cvxpy(peers.cvxpy_planning), others)
 
 
 def portfolio_case(number):
@@ -55,8 +53,7 @@ def portfolio_case(number):
 
 def knapsack_case(number):
     forms = {
-        f"Pyomo, SCIP, {name}": partial(peers.pyomo_knapsack, squared=name == "squared")
-        for name in ("squared", "root")
+        f"Pyomo, SCIP, {name}": partial(peers.pyomo_knapsack, squared=name == "squared") for name in ("squared", "root")
     }
     return Case(
         partial(instances.numbers_in, f"knapsack/RKP_00100_00100_1_0{number}.txt"),

@@ -12,7 +12,10 @@ QUANTILE = NormalDist().inv_cdf(PROBABILITY)
 
 @dataclass
 class Planning:
-    """Maximise gain . x over 0 <= x <= 10. Row i holds the variables columns[i], with random coefficients and right side."""
+    """Maximise gain .
+
+    x over 0 <= x <= 10. Row i holds the variables columns[i], with random coefficients and right side.
+    """
 
     gain: np.ndarray
     effort: np.ndarray  # the denominator's coefficients, where the objective is a ratio
@@ -30,9 +33,7 @@ class Planning:
     @property
     def matrix(self):
         rows = np.repeat(np.arange(len(self.limit)), self.columns.shape[1])
-        return sparse.csr_array(
-            (self.mean.ravel(), (rows, self.columns.ravel())), (len(self.limit), len(self.gain))
-        )
+        return sparse.csr_array((self.mean.ravel(), (rows, self.columns.ravel())), (len(self.limit), len(self.gain)))
 
 
 def planning(variables, rows, terms, band=None, seed=0):
@@ -99,11 +100,7 @@ def block_ratio(blocks, variables, rows, linking, seed=0):
     parts = [planning(variables, rows, 10, seed=seed + block) for block in range(blocks)]
     rng = np.random.default_rng(seed)
     links = rng.uniform(1, 10, (linking, blocks * variables))
-    matrix = sparse.vstack(
-        [sparse.block_diag([part.matrix for part in parts]), sparse.csr_array(links)], format="csr"
-    )
-    limit = np.concatenate(
-        [*(part.limit for part in parts), links.sum(axis=1) * rng.uniform(0.8, 1.2, linking)]
-    )
+    matrix = sparse.vstack([sparse.block_diag([part.matrix for part in parts]), sparse.csr_array(links)], format="csr")
+    limit = np.concatenate([*(part.limit for part in parts), links.sum(axis=1) * rng.uniform(0.8, 1.2, linking)])
     gain, effort = rng.uniform(1, 10, (2, blocks * variables))
     return BlockRatio(gain, effort, 5.0 * blocks * variables, sparse.csr_array(matrix), limit)

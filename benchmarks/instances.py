@@ -53,9 +53,7 @@ def linear_program(name, noise=0.0, box=np.inf):
     for i, (low, high) in enumerate(zip(lp.row_lower_, lp.row_upper_, strict=True)):
         entries = range(matrix.indptr[i], matrix.indptr[i + 1])
         noisy = noise and (np.isinf(low) or np.isinf(high))
-        body = sum(
-            (m.a[k] if noisy else float(matrix.data[k])) * m.x[int(matrix.indices[k])] for k in entries
-        )
+        body = sum((m.a[k] if noisy else float(matrix.data[k])) * m.x[int(matrix.indices[k])] for k in entries)
         if entries:
             (m.noisy if noisy else m.rows)[i] = body == low if low == high else (low, body, high)
     return m
@@ -68,9 +66,7 @@ def knapsack(number, probability):
     m.J = pyo.RangeSet(0, len(profit) - 1)
     m.x = pyo.Var(m.J, domain=pyo.Binary)
     m.weight = pf.FuzzyRandomParam(m.J, mean=mean, variance=variance)
-    m.fits = pf.FuzzyConstraint(
-        expr=sum(m.weight[j] * m.x[j] for j in m.J) <= numbers[1], probability=probability
-    )
+    m.fits = pf.FuzzyConstraint(expr=sum(m.weight[j] * m.x[j] for j in m.J) <= numbers[1], probability=probability)
     m.profit = pyo.Objective(expr=sum(profit[j] * m.x[j] for j in m.J), sense=pyo.maximize)
     return m
 

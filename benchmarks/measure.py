@@ -62,14 +62,15 @@ def in_process(job, *arguments, patience=600):
     return results or ["failed: the process died"]
 
 
+def _cell(entry):
+    return format(entry, ".3g" if entry < 1000 else ".0f") if isinstance(entry, float) else str(entry)
+
+
 def table(titles, rows):
     """Print a Markdown table, each row as soon as it is measured."""
     print(f"\n| {' | '.join(titles)} |\n|{'---|' * len(titles)}")
     for row in rows:
-        print(
-            f"| {' | '.join(f'{cell:.3g}' if isinstance(cell, float) and cell < 1000 else f'{cell:.0f}' if isinstance(cell, float) else str(cell) for cell in row)} |",
-            flush=True,
-        )
+        print(f"| {' | '.join(map(_cell, row))} |", flush=True)
 
 
 def verdict(met):

@@ -50,13 +50,10 @@ def uncertain_ratio(data):
     m = planning(data)
     m.del_component(m.gain)
     m.c, m.d = (
-        pf.FuzzyRandomParam(m.J, mean=v, std=RATIO_NOISE * v, spread=RATIO_SPREAD * v)
-        for v in (data.gain, data.effort)
+        pf.FuzzyRandomParam(m.J, mean=v, std=RATIO_NOISE * v, spread=RATIO_SPREAD * v) for v in (data.gain, data.effort)
     )
     ratio = sum(m.c[j] * m.x[j] for j in m.J) / (sum(m.d[j] * m.x[j] for j in m.J) + data.overhead)
-    m.ratio = pf.FuzzyObjective(
-        expr=ratio, sense=pyo.maximize, probability=PROBABILITY, possibility=RATIO_POSSIBILITY
-    )
+    m.ratio = pf.FuzzyObjective(expr=ratio, sense=pyo.maximize, probability=PROBABILITY, possibility=RATIO_POSSIBILITY)
     return m
 
 
@@ -64,10 +61,7 @@ def linear_rows(m, matrix, limit):
     def row(m, i):
         span = slice(matrix.indptr[i], matrix.indptr[i + 1])
         return (
-            sum(
-                a * m.x[j]
-                for a, j in zip(matrix.data[span].tolist(), matrix.indices[span].tolist(), strict=True)
-            )
+            sum(a * m.x[j] for a, j in zip(matrix.data[span].tolist(), matrix.indices[span].tolist(), strict=True))
             <= limit[i]
         )
 
@@ -77,9 +71,7 @@ def linear_rows(m, matrix, limit):
 
 def crisp_ratio(data):
     m = linear_rows(variables(len(data.gain)), data.matrix, data.limit)
-    m.ratio = pyo.Objective(
-        expr=total(m, data.gain) / (total(m, data.effort) + data.overhead), sense=pyo.maximize
-    )
+    m.ratio = pyo.Objective(expr=total(m, data.gain) / (total(m, data.effort) + data.overhead), sense=pyo.maximize)
     return m
 
 
@@ -87,9 +79,7 @@ def oblique(data):
     m = variables(len(data.gain), upper=None)
     m.I = pyo.RangeSet(0, len(data.limit) - 1)
     points = data.centre[..., None] + data.spread[..., None] * np.array([-1, 0, 1])
-    m.a = pf.ObliqueFuzzyParam(
-        m.I, m.J, matrix=lambda _, i: data.matrices[i], initialize=lambda _, i: points[i]
-    )
+    m.a = pf.ObliqueFuzzyParam(m.I, m.J, matrix=lambda _, i: data.matrices[i], initialize=lambda _, i: points[i])
     m.rows = pf.FuzzyConstraint(
         m.I, rule=lambda m, i: sum(m.a[i, j] * m.x[j] for j in m.J) <= data.limit[i], necessity=data.necessity
     )
@@ -102,7 +92,5 @@ def portfolio(data):
     m = variables(len(mean), upper=None)
     m.gain = pf.FuzzyRandomParam(m.J, mean=mean, covariance=covariance)
     m.budget = pyo.Constraint(expr=sum(m.x.values()) == 1)
-    m.total = pf.FuzzyObjective(
-        expr=sum(m.gain[j] * m.x[j] for j in m.J), sense=pyo.maximize, probability=PROBABILITY
-    )
+    m.total = pf.FuzzyObjective(expr=sum(m.gain[j] * m.x[j] for j in m.J), sense=pyo.maximize, probability=PROBABILITY)
     return m

@@ -31,9 +31,7 @@ def cvxpy_bisection(data, solver):
     x, level = cp.Variable(len(data.gain)), cp.Parameter(nonneg=True)
     reach = RATIO_SPREAD * (1 - RATIO_POSSIBILITY)
     gain, effort = data.gain * (1 + reach), data.effort * (1 - reach)
-    noise = cp.hstack(
-        [cp.multiply(RATIO_NOISE * data.gain, x), level * cp.multiply(RATIO_NOISE * data.effort, x)]
-    )
+    noise = cp.hstack([cp.multiply(RATIO_NOISE * data.gain, x), level * cp.multiply(RATIO_NOISE * data.effort, x)])
     margin = gain @ x - level * (effort @ x + data.overhead) - QUANTILE * cp.norm(noise)
     problem = cp.Problem(cp.Maximize(margin), _cones(cp, data, x))
 
@@ -87,9 +85,7 @@ def rsome_planning(data):
     for columns, mean, std, limit, limit_std in zip(
         data.columns, data.mean, data.std, data.limit, data.limit_std, strict=True
     ):
-        members = (
-            np.vstack([np.diag(std), np.zeros(len(std))]) @ x[columns] + np.r_[np.zeros(len(std)), limit_std]
-        )
+        members = np.vstack([np.diag(std), np.zeros(len(std))]) @ x[columns] + np.r_[np.zeros(len(std)), limit_std]
         model.st(mean @ x[columns] + QUANTILE * rsome.norm(members) <= limit)
     return lambda: _rsome_solve(model)
 
@@ -143,9 +139,7 @@ def pyomo_portfolio(data):
         range(len(mean)), rule=lambda m, k: m.y[k] == sum(root[j, k] * m.x[j] for j in range(k, len(mean)))
     )
     m.cone = pyo.Constraint(expr=sum(y**2 for y in m.y.values()) <= m.risk**2)
-    m.objective = pyo.Objective(
-        expr=sum(mean[j] * m.x[j] for j in m.x) - QUANTILE * m.risk / 100, sense=pyo.maximize
-    )
+    m.objective = pyo.Objective(expr=sum(mean[j] * m.x[j] for j in m.x) - QUANTILE * m.risk / 100, sense=pyo.maximize)
     return _on_scip(pyo, m)
 
 
@@ -170,17 +164,11 @@ def highs_lp(gain, matrix, row_lower, row_upper, lower=0.0):
     highs.setOptionValue("output_flag", False)
     highs.addVars(len(gain), np.full(len(gain), lower), np.full(len(gain), np.inf))
     highs.changeColsCost(len(gain), np.arange(len(gain), dtype=np.int32), -gain)
-    highs.addRows(
-        len(row_upper), row_lower, row_upper, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
-    )
+    highs.addRows(len(row_upper), row_lower, row_upper, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
 
     def solve():
         highs.run()
-        return (
-            -highs.getObjectiveValue()
-            if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
-            else np.nan
-        )
+        return -highs.getObjectiveValue() if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal else np.nan
 
     return solve
 
@@ -193,9 +181,7 @@ def highs_oblique(data):
     loads = sparse.block_diag([row[None] for row in np.hstack([data.centre + reach, reach - data.centre])])
     matrix = sparse.block_array([[-sparse.vstack([sparse.eye_array(size)] * rows), links], [None, loads]])
     zero = np.zeros(rows * size)
-    return highs_lp(
-        np.r_[data.gain, zero, zero], matrix, np.r_[zero, np.full(rows, -np.inf)], np.r_[zero, data.limit]
-    )
+    return highs_lp(np.r_[data.gain, zero, zero], matrix, np.r_[zero, np.full(rows, -np.inf)], np.r_[zero, data.limit])
 
 
 def highs_charnes_cooper(data):

@@ -45,9 +45,7 @@ def _rows(names, with_others):
             continue
         found = {peer: _summary(name, peer, 300) for peer in case.peers}
         found |= {peer: _summary(name, peer, 30) for peer in case.others if with_others}
-        apart = {
-            peer: abs(r[3] - mine[3]) / abs(mine[3]) for peer, r in found.items() if not isinstance(r, str)
-        }
+        apart = {peer: abs(r[3] - mine[3]) / abs(mine[3]) for peer, r in found.items() if not isinstance(r, str)}
         # The target is against the fastest peer, even one that stops short of the optimum; but one must confirm ours.
         times = [found[peer][1] for peer in case.peers if peer in apart]
         confirmed = any(distance <= AGREEMENT for distance in apart.values())

@@ -13,16 +13,13 @@ from studies import STUDIES
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help=f"by default all of: {', '.join([*CASES, *STUDIES])}")
-    parser.add_argument(
-        "--quick", action="store_true", help="leave out the peers that no target is set against"
-    )
+    parser.add_argument("--quick", action="store_true", help="leave out the peers that no target is set against")
     arguments = parser.parse_args()
     names = arguments.names or [*CASES, *STUDIES]
     if unknown := set(names) - {*CASES, *STUDIES}:
         parser.error(f"there is no benchmark {', '.join(sorted(unknown))}")
     packages = ", ".join(
-        f"{name} {version(name)}"
-        for name in ("pyomo", "highspy", "clarabel", "pyscipopt", "cvxpy", "ecos", "rsome")
+        f"{name} {version(name)}" for name in ("pyomo", "highspy", "clarabel", "pyscipopt", "cvxpy", "ecos", "rsome")
     )
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, {packages}")
     if racing := [name for name in names if name in CASES]:

@@ -71,9 +71,7 @@ def scaling():
 
 def importing():
     script = "import pyomo.environ, time; t = time.perf_counter(); import pyomo_fuzzy; print(time.perf_counter() - t)"
-    added = statistics.median(
-        float(subprocess.check_output([sys.executable, "-c", script])) for _ in range(7)
-    )
+    added = statistics.median(float(subprocess.check_output([sys.executable, "-c", script])) for _ in range(7))
     table(
         ["import", "seconds beyond pyomo.environ", "target"],
         [["pyomo_fuzzy", added, f"0.3: {verdict(added < 0.3)}"]],

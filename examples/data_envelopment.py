@@ -16,9 +16,7 @@ def efficiency_model(shop):
     m.output_weight = pyo.Var(domain=pyo.NonNegativeReals)
     m.input_weight = pyo.Var([0, 1], domain=pyo.NonNegativeReals)
     m.made = pyo.Expression(list(INPUTS), rule=lambda m, s: SALES[s] * m.output_weight)
-    m.used = pyo.Expression(
-        list(INPUTS), rule=lambda m, s: sum(INPUTS[s][i] * m.input_weight[i] for i in (0, 1))
-    )
+    m.used = pyo.Expression(list(INPUTS), rule=lambda m, s: sum(INPUTS[s][i] * m.input_weight[i] for i in (0, 1)))
     m.at_most_one = pyo.Constraint(list(INPUTS), rule=lambda m, s: m.made[s] <= m.used[s])
     m.efficiency = pyo.Objective(expr=m.made[shop] / m.used[shop], sense=pyo.maximize)
     return m
@@ -27,6 +25,4 @@ def efficiency_model(shop):
 if __name__ == "__main__":
     for shop in INPUTS:
         results = pyo.SolverFactory("fuzzy").solve(efficiency_model(shop))
-        print(
-            f"shop {shop}: efficiency {results.fuzzy.objective:.4f} ({results.solver.termination_condition})"
-        )
+        print(f"shop {shop}: efficiency {results.fuzzy.objective:.4f} ({results.solver.termination_condition})")

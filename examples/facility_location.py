@@ -41,8 +41,7 @@ def facility_model(capacity, fixed_cost, demand, serving_cost):
     )
     m.only_if_open = pyo.Constraint(m.customers, m.sites, rule=lambda m, c, s: m.share[c, s] <= m.open[s])
     m.cost = pyo.Objective(
-        expr=sum(fixed_cost[s] * m.open[s] for s in m.sites)
-        + sum(serving_cost[k] * m.share[k] for k in m.share)
+        expr=sum(fixed_cost[s] * m.open[s] for s in m.sites) + sum(serving_cost[k] * m.share[k] for k in m.share)
     )
     return m
 

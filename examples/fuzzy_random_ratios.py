@@ -31,16 +31,12 @@ def ratios_model(objectives):
     m.b = pf.FuzzyRandomParam(mean=5, variance=1, spread=4)
     m.c = coefficients([triple for k in m.K for triple in objectives[k][0]], m.K, m.J)
     m.d = coefficients([triple for k in m.K for triple in objectives[k][2]], m.K, m.J)
-    m.cap = pf.ProbPosConstraint(
-        expr=sum(m.a[j] * m.x[j] for j in m.J) <= m.b, probability=0.9, possibility=0.5
-    )
+    m.cap = pf.ProbPosConstraint(expr=sum(m.a[j] * m.x[j] for j in m.J) <= m.b, probability=0.9, possibility=0.5)
     m.limit = pyo.Constraint(expr=5 * m.x[1] + 2 * m.x[2] <= 10)
 
     @m.FuzzyObjective(m.K, sense=pyo.maximize, possibility=0.5, probability=lambda _, k: objectives[k][3])
     def ratio(m, k):
-        return (sum(m.c[k, j] * m.x[j] for j in m.J) + objectives[k][1]) / (
-            sum(m.d[k, j] * m.x[j] for j in m.J) + 1
-        )
+        return (sum(m.c[k, j] * m.x[j] for j in m.J) + objectives[k][1]) / (sum(m.d[k, j] * m.x[j] for j in m.J) + 1)
 
     return m
 
@@ -49,9 +45,7 @@ def show(title, m):
     results = pyo.SolverFactory("fuzzy").solve(m)
     x = ", ".join(f"{variable.value:.6f}" for variable in m.x.values())
     ratios = ", ".join(f"{pyo.value(ratio):.6f}" for ratio in m.ratio.values())
-    print(
-        f"{title}: {results.solver.termination_condition}, {results.fuzzy.objective:.6f} at ({x}); ratios {ratios}"
-    )
+    print(f"{title}: {results.solver.termination_condition}, {results.fuzzy.objective:.6f} at ({x}); ratios {ratios}")
 
 
 if __name__ == "__main__":

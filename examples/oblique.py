@@ -40,6 +40,4 @@ if __name__ == "__main__":
             m = oblique_model(necessity, target)
             pyo.SolverFactory("fuzzy").solve(m, method=method)
             x = ", ".join(f"{variable.value:.6f}" for variable in m.x.values())
-            print(
-                f"rows at {necessity}, target {target}, {method}: necessity {pyo.value(m.sure):.6f} at ({x})"
-            )
+            print(f"rows at {necessity}, target {target}, {method}: necessity {pyo.value(m.sure):.6f} at ({x})")

@@ -35,9 +35,7 @@ def portfolio_model(mean, covariance, **goal):
     m.share = pyo.Var(m.assets, domain=pyo.NonNegativeReals)
     m.gain = pf.FuzzyRandomParam(m.assets, mean=mean, covariance=covariance)
     m.budget = pyo.Constraint(expr=sum(m.share.values()) == 1)
-    m.total = pf.FuzzyObjective(
-        expr=sum(m.gain[i] * m.share[i] for i in m.assets), sense=pyo.maximize, **goal
-    )
+    m.total = pf.FuzzyObjective(expr=sum(m.gain[i] * m.share[i] for i in m.assets), sense=pyo.maximize, **goal)
     return m
 
 
@@ -49,9 +47,7 @@ def show(title, m):
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("file")
     path = parser.parse_args().file
     try:

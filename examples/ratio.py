@@ -10,9 +10,7 @@ def ratio_model(domain=pyo.NonNegativeReals):
     m.x = pyo.Var([1, 2], domain=domain, bounds=(0, 5))
     m.labour = pyo.Constraint(expr=1.5 * m.x[1] + m.x[2] <= 6)
     m.material = pyo.Constraint(expr=3 * m.x[1] + 4 * m.x[2] <= 20)
-    m.margin = pyo.Objective(
-        expr=(1.8 * m.x[1] + 1.7 * m.x[2]) / (10 + 4 * m.x[1] + 4.1 * m.x[2]), sense=pyo.maximize
-    )
+    m.margin = pyo.Objective(expr=(1.8 * m.x[1] + 1.7 * m.x[2]) / (10 + 4 * m.x[1] + 4.1 * m.x[2]), sense=pyo.maximize)
     return m
 
 
@@ -24,6 +22,4 @@ if __name__ == "__main__":
     pyo.TransformationFactory("fuzzy.charnes_cooper").apply_to(m)
     pyo.SolverFactory("highs").solve(m)
     pf.recover(m)
-    print(
-        f"In whole numbers, as one MILP on Pyomo's own HiGHS: {pyo.value(m.margin):.6f} at {m.x.extract_values()}"
-    )
+    print(f"In whole numbers, as one MILP on Pyomo's own HiGHS: {pyo.value(m.margin):.6f} at {m.x.extract_values()}")

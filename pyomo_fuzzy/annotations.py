@@ -47,9 +47,7 @@ def _of_kind(given: Any, kind: type, keyword: str, reading: Reading) -> list[Any
     own = next((c.model() for c in (*reading.constraints, *reading.variables) if c is not None), None)
     for entry in entries_of(given, keyword):
         if entry.ctype not in (kind, pyo.Block) or (own is not None and entry.model() is not own):
-            raise ModelError(
-                f"{keyword} holds {entry.name}, which is not a {kind.__name__} or a Block of this model."
-            )
+            raise ModelError(f"{keyword} holds {entry.name}, which is not a {kind.__name__} or a Block of this model.")
         found += active(entry, kind) if entry.ctype is pyo.Block else [entry]
     return found
 
@@ -76,12 +74,8 @@ def _own_blocks(reading: Reading) -> Array | None:
         siblings = dict.fromkeys(path[depth] for path in paths.values() if len(path) > depth)
         if len(siblings) > 1:
             number = {sibling: k for k, sibling in enumerate(siblings)}
-            of_block = {
-                key: number[path[depth]] if len(path) > depth else MASTER for key, path in paths.items()
-            }
-            return np.array([of_block[id(c.parent_block())] for c in reading.constraints], int)[
-                reading.source
-            ]
+            of_block = {key: number[path[depth]] if len(path) > depth else MASTER for key, path in paths.items()}
+            return np.array([of_block[id(c.parent_block())] for c in reading.constraints], int)[reading.source]
     return None
 
 
@@ -120,8 +114,7 @@ def linking_rows(reading: Reading, linking: Any, blocks: Any) -> Array | None:
             _pattern(reading).rows.touches(np.arange(reading.box.width) == column) & (row_block != MASTER)
         )
         first, second = (
-            reading.constraint(row).name
-            for row in holding[np.unique(row_block[holding], return_index=True)[1][:2]]
+            reading.constraint(row).name for row in holding[np.unique(row_block[holding], return_index=True)[1][:2]]
         )
         raise ModelError(
             f"{reading.column_name(column)} sits in two blocks, through {first} and {second}. "
@@ -149,19 +142,14 @@ def master_columns(reading: Reading, master_vars: Any) -> Array | None:
 def _multipliers(reading: Reading, aim: Aim | None, start: Any) -> Array:
     """Duals in Pyomo's convention as multipliers of the rows."""
     if aim is None or not isinstance(aim.goal, Plain) or not aim.goal.row.is_affine:
-        raise ModelError(
-            "dual_start= needs a model with one linear objective. Leave it out to have a start found."
-        )
+        raise ModelError("dual_start= needs a model with one linear objective. Leave it out to have a start found.")
     if isinstance(start, Mapping):
         given = ComponentMap(
             (entry, dual)
             for key, dual in start.items()
             for entry in _of_kind(key, pyo.Constraint, "dual_start", reading)
         )
-        start = [
-            given.get(constraint, given.get(_source_of(constraint), 0.0))
-            for constraint in reading.constraints
-        ]
+        start = [given.get(constraint, given.get(_source_of(constraint), 0.0)) for constraint in reading.constraints]
     duals = [
         dual.rank() if isinstance(dual, LR) else dual
         for dual in ([start] * len(reading.constraints) if isinstance(start, Real) else start)

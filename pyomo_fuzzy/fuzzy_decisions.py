@@ -40,7 +40,9 @@ _UNDONE = ("fuzzy.rank", "fuzzy.chance", "fuzzy.benders", "fuzzy.dantzig_wolfe")
 
 @dataclass(repr=False)
 class FuzzySolution(Report):
-    """Fuzzy numbers: the `objective`, and maps from FuzzyVars to `variables` and from constraints to `duals` and `slacks`."""
+    """Fuzzy numbers: the `objective`, and maps from FuzzyVars to `variables` and from constraints to `duals` and
+    `slacks`.
+    """
 
     objective: LR
     variables: Any
@@ -90,9 +92,7 @@ def fuzzy_solution(model: Any) -> FuzzySolution:
         aims = [aim_of(objective, crisp.box) for objective in crisp.objectives]
     goal = aims[0].goal if len(aims) == 1 else None
     if not isinstance(goal, Plain) or not program.with_rows(goal.row).is_linear:
-        raise ModelError(
-            "A fuzzy solution comes from a basis, so it needs a linear program with one objective."
-        )
+        raise ModelError("A fuzzy solution comes from a basis, so it needs a linear program with one objective.")
     cost, scale = goal.row.affine, aims[0].scale
     program = program.fixed(program.integer, np.round(x))
     basis = basis_at(program, cost, x)
@@ -121,14 +121,10 @@ def fuzzy_solution(model: Any) -> FuzzySolution:
     # Of a range's two rows, the nearer one gives the slack.
     for i in np.argsort(values, kind="stable").tolist():
         constraint = reading.constraint(i)
-        duals[constraint] = number(side[i] * multipliers[i], side[i] * on_multipliers[i]) + duals.get(
-            constraint, 0.0
-        )
+        duals[constraint] = number(side[i] * multipliers[i], side[i] * on_multipliers[i]) + duals.get(constraint, 0.0)
         slacks[constraint] = number(0.0 if i in basis.rows else -values[i], on_slacks[i])
     variables = [
-        (v, number(x[j], on_point[j]))
-        for j, v in enumerate(reading.variables)
-        if isinstance(v, FuzzyDecision)
+        (v, number(x[j], on_point[j])) for j, v in enumerate(reading.variables) if isinstance(v, FuzzyDecision)
     ]
     place = declared_place(model, pyo.Var)
     return FuzzySolution(

@@ -44,12 +44,11 @@ class Report:
 
         def line(tag: str, cells: list[str]) -> str:
             return (
-                "<tr>"
-                + "".join(f'<{tag} style="text-align:left">{escape(cell)}</{tag}>' for cell in cells)
-                + "</tr>"
+                "<tr>" + "".join(f'<{tag} style="text-align:left">{escape(cell)}</{tag}>' for cell in cells) + "</tr>"
             )
 
-        table = f"<table><thead>{line('th', titles)}</thead><tbody>{''.join(line('td', row) for row in rows)}</tbody></table>"
+        entries = "".join(line("td", row) for row in rows)
+        table = f"<table><thead>{line('th', titles)}</thead><tbody>{entries}</tbody></table>"
         # These classes stop a notebook from reading dollar signs in a name as mathematics.
         body = (table if rows else "") + "".join(f"<p>{escape(note)}</p>" for note in notes)
         return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'

@@ -53,9 +53,7 @@ class FuzzySolver:
         from pyomo_fuzzy.solving import solve_model
         from pyomo_fuzzy.task import make_run
 
-        given = {
-            name: setting for name, setting in {**self._defaults, **keywords}.items() if name not in _IGNORED
-        }
+        given = {name: setting for name, setting in {**self._defaults, **keywords}.items() if name not in _IGNORED}
         given["options"] = {**self.options, **dict(given.get("options") or {})}
         load_solutions = given.pop("load_solutions", True)
         return solve_model(model, make_run(**given), load_solutions)

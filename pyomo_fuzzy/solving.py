@@ -130,9 +130,7 @@ def _load(model: Any, task: Task, solution: Solution, duals: list[tuple[Any, flo
     return solution
 
 
-def _store(
-    results: FuzzyResults, task: Task, solution: Solution, duals: list[tuple[Any, float | None]]
-) -> None:
+def _store(results: FuzzyResults, task: Task, solution: Solution, duals: list[tuple[Any, float | None]]) -> None:
     """Keep the solution in the results, for `model.solutions.load_from`."""
     assert solution.x is not None
     stored, symbols = results.solution.add(), SymbolMap()
@@ -150,9 +148,7 @@ def _describe(results: FuzzyResults, model: Any, task: Task, aim: Aim, solution:
     results.solver.name = "fuzzy"
     results.solver.status = _SOLVER_STATUS.get(status, SolverStatus.warning)
     results.solver.termination_condition = TerminationCondition(status.value)
-    results.solver.message = results.solver.termination_message = (
-        f"{solution.message} {_MESSAGES[status]}".strip()
-    )
+    results.solver.message = results.solver.termination_message = f"{solution.message} {_MESSAGES[status]}".strip()
     _settle(account, aim, solution)
     problem = results.problem
     problem.name = model.name
@@ -160,6 +156,4 @@ def _describe(results: FuzzyResults, model: Any, task: Task, aim: Aim, solution:
     problem.number_of_objectives = len(task.model.sources)
     problem.number_of_constraints = len(task.reading.constraints)
     problem.number_of_variables = task.program.width - len(task.program.atoms)
-    problem.lower_bound, problem.upper_bound = sorted(
-        aim.value_of(loss) for loss in (solution.bound, solution.value)
-    )
+    problem.lower_bound, problem.upper_bound = sorted(aim.value_of(loss) for loss in (solution.bound, solution.value))

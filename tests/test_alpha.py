@@ -51,9 +51,7 @@ def test_the_sweep_finds_the_extremes_over_all_corners(seed):
         )
         return m
 
-    sweep = pf.alpha_sweep(
-        build(pf.FuzzyParam(range(4), initialize=[(c - 1, c, c + 1) for c in centres])), [0.5]
-    )
+    sweep = pf.alpha_sweep(build(pf.FuzzyParam(range(4), initialize=[(c - 1, c, c + 1) for c in centres])), [0.5])
     corners = itertools.product(*((c - 0.5, c + 0.5) for c in centres))
     optima = [optimum(build(pyo.Param(range(4), initialize=dict(enumerate(corner))))) for corner in corners]
     assert (sweep.lower[0], sweep.upper[0]) == approx((min(optima), max(optima)))

@@ -199,8 +199,7 @@ def test_derivatives_pass_ipopts_own_check(capsys):
     m = paper_model()
     x, y = m.x.values()
     m.c = pyo.Constraint(
-        expr=(x + 2 * y) * (y + 1) + pyo.sin(x) * pyo.cos(y) + (x + y + 1) ** -1.5 + 2**x + pyo.log10(y + 3)
-        <= 30
+        expr=(x + 2 * y) * (y + 1) + pyo.sin(x) * pyo.cos(y) + (x + y + 1) ** -1.5 + 2**x + pyo.log10(y + 3) <= 30
     )
     x.value, y.value = 0.7, 0.4
     solve(

@@ -173,9 +173,7 @@ def crisp_target(m):
 @pytest.mark.parametrize(
     "add", [uncertain_row, uncertain_bound, soft_row, softened_later, uncertain_objective, crisp_target]
 )
-@pytest.mark.parametrize(
-    "route", ["highs", "appsi_highs", "scip_direct", ".lp", ".nl", ".mps", ".gms", ".bar"]
-)
+@pytest.mark.parametrize("route", ["highs", "appsi_highs", "scip_direct", ".lp", ".nl", ".mps", ".gms", ".bar"])
 def test_no_other_route_takes_the_model_for_crisp(tmp_path, add, route):
     m = model(2, bounds=(0, 5))
     m.obj = pyo.Objective(expr=-m.x[1])

@@ -67,9 +67,7 @@ def test_the_papers_row():
 def test_measures(levels, expected):
     assert both_ways(one_row(lambda a, x: a * x <= 12, **levels)) == approx(expected)
     assert both_ways(one_row(lambda a, x: -x * a >= -12, **levels)) == approx(expected)
-    assert both_ways(one_row(lambda a, x: a * x >= -12, pyo.minimize, (-99, 99), **levels)) == approx(
-        -expected
-    )
+    assert both_ways(one_row(lambda a, x: a * x >= -12, pyo.minimize, (-99, 99), **levels)) == approx(-expected)
 
 
 @pytest.mark.parametrize(

@@ -65,9 +65,7 @@ def block_model(name):
     m = linear_program(f"block/{name}.{'lp' if name == 'block_milp' else 'mps'}")
     blocks = {}
     if name == "block_milp":
-        for part in (
-            data_file("block/block_milp.dec").read_text().split("MASTERCONSS")[0].split("\nBLOCK ")[1:]
-        ):
+        for part in data_file("block/block_milp.dec").read_text().split("MASTERCONSS")[0].split("\nBLOCK ")[1:]:
             blocks[part.split()[0]] = [m.row_names.index(row) for row in part.split()[1:]]
     elif name == "retail3":
         for block, row in numbers_in("block/retail3.block").astype(int).reshape(-1, 2):
@@ -128,9 +126,7 @@ def test_columns_chosen_from_a_polyhedron():
 
     m.stock = pyo.Constraint(expr=sum(b.used for b in m.activity.values()) <= 12)
     m.crew = pyo.Constraint(expr=sum(k * b.level for k, b in m.activity.items()) <= 8)
-    m.obj = pyo.Objective(
-        expr=sum(b.made for b in m.activity.values()) / (2 + m.activity[1].level), sense=pyo.maximize
-    )
+    m.obj = pyo.Objective(expr=sum(b.made for b in m.activity.values()) / (2 + m.activity[1].level), sense=pyo.maximize)
     results = solve(m, method="dantzig_wolfe")
     assert results.fuzzy.objective == approx(12) == optimum(m)
     assert "2 blocks, 2 linking rows" in results.fuzzy.route[0]
@@ -176,9 +172,7 @@ def test_cones_in_blocks_and_in_linking_rows():
     m = plants_model(plants=3)
     best = optimum(m)
     check_history(solve(m, method="dantzig_wolfe"), best, -1)
-    assert (
-        optimum(m, method="dantzig_wolfe") == approx(best) == optimum(transform(m.clone(), "dantzig_wolfe"))
-    )
+    assert optimum(m, method="dantzig_wolfe") == approx(best) == optimum(transform(m.clone(), "dantzig_wolfe"))
     assert optimum(m, method="benders") == approx(best)
     m.use = pf.FuzzyRandomParam(range(3), mean=2, std=0.5)
     m.shared = pf.FuzzyConstraint(
@@ -228,9 +222,7 @@ def test_auto_cuts_dense_oblique_rows_in_closed_form():
         matrix=lambda *_: np.eye(12) + 0.1 * rng.normal(size=(12, 12)),
         initialize=lambda *_: [(c - 1, c, c + 1) for c in rng.uniform(2, 9, 12)],
     )
-    m.c = pf.FuzzyConstraint(
-        m.I, rule=lambda m, i: sum(m.a[i, j] * m.x[j] for j in m.J) <= 100, necessity=0.7
-    )
+    m.c = pf.FuzzyConstraint(m.I, rule=lambda m, i: sum(m.a[i, j] * m.x[j] for j in m.J) <= 100, necessity=0.7)
     m.obj = pyo.Objective(expr=dot(rng.uniform(1, 2, 12), m.x), sense=pyo.maximize)
     m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
     results, duals = solve(m), list(m.dual.values())
@@ -278,9 +270,7 @@ def answers(executor):
     ]
 
 
-@pytest.mark.parametrize(
-    "pool", [lambda: ThreadPoolExecutor(2), lambda: ProcessPoolExecutor(2, get_context("spawn"))]
-)
+@pytest.mark.parametrize("pool", [lambda: ThreadPoolExecutor(2), lambda: ProcessPoolExecutor(2, get_context("spawn"))])
 def test_executors_give_the_same_answers(pool):
     with pool() as executor:
         assert answers(executor) == approx(answers(None))
@@ -305,9 +295,7 @@ def test_a_dask_cluster_that_loses_a_worker():
         ) as cluster,
         Unlucky(cluster) as client,
     ):
-        assert optimum(plants_model(), method="dantzig_wolfe", executor=client) == approx(
-            optimum(plants_model())
-        )
+        assert optimum(plants_model(), method="dantzig_wolfe", executor=client) == approx(optimum(plants_model()))
         assert client.submitted > 40
         assert 6 < client.carried <= 12  # once for each block, and again for those that were lost
         assert answers(client) == approx(answers(None))

@@ -34,10 +34,7 @@ def points(number):
     "route",
     [
         *(lambda m, solver=solver: optimum(m, solver=solver) for solver in INSTALLED),
-        *(
-            lambda m, method=method: optimum(m, method=method)
-            for method in ("primal_dual", "benders", "dantzig_wolfe")
-        ),
+        *(lambda m, method=method: optimum(m, method=method) for method in ("primal_dual", "benders", "dantzig_wolfe")),
         lambda m: optimum(transform(m, "rank"), method="primal_dual"),
         lambda m: plain_optimum(transform(m, "rank")),
         lambda m: plain_optimum(transform(m, "rank", method="centroid"), "scip_direct"),
@@ -75,11 +72,7 @@ def test_asymmetric_numbers_slacks_and_equalities():
     assert [dual.rank() for dual in found.duals.values()] == [1, -1, 0]
     assert "Triangular(1, 2, 7)" in printed(m.y)
     m.b[1] = (8, 10, 22)
-    assert (
-        optimum(transform(m, "rank", method="graded_mean"))
-        == approx(9)
-        == m.x.fuzzy_value.rank("graded_mean")
-    )
+    assert optimum(transform(m, "rank", method="graded_mean")) == approx(9) == m.x.fuzzy_value.rank("graded_mean")
 
 
 def test_a_degenerate_vertex_gets_an_optimal_basis():
@@ -137,10 +130,7 @@ def test_primal_dual_against_scipy_with_duality_and_slackness(seed):
     a[~a.any(axis=1), 0] = 1
     bounds = [[(0, None), (None, None), (-1, 2), (None, 3)][k] for k in rng.integers(0, 4, 4)]
     low, high = np.array(
-        [
-            [(-np.inf, r), (r - 3, r), (r, r), (r - 4, np.inf)][k]
-            for r, k in zip(b, rng.integers(0, 4, 4), strict=True)
-        ]
+        [[(-np.inf, r), (r - 3, r), (r, r), (r - 4, np.inf)][k] for r, k in zip(b, rng.integers(0, 4, 4), strict=True)]
     ).T
     m = model(4, bounds=lambda _, j: bounds[j - 1])
     m.c = pyo.Constraint(range(4), rule=lambda m, i: (float(low[i]), dot(a[i], m.x), float(high[i])))
@@ -160,18 +150,14 @@ def test_primal_dual_against_scipy_with_duality_and_slackness(seed):
     row_end, column_end = np.where(sense * w > 0, low, high), np.where(sense * reduced > 0, *ends)
     used, moved = np.abs(w) > 1e-9, np.abs(reduced) > 1e-9
     assert (
-        value
-        == approx(sense * reference.fun, abs=1e-8)
-        == w[used] @ row_end[used] + reduced[moved] @ column_end[moved]
+        value == approx(sense * reference.fun, abs=1e-8) == w[used] @ row_end[used] + reduced[moved] @ column_end[moved]
     )
     assert np.r_[(a @ x)[used], x[moved]] == approx(np.r_[row_end[used], column_end[moved]], abs=1e-8)
 
 
 @pytest.mark.parametrize("name", NETLIB)
 def test_primal_dual_on_netlib(name):
-    assert optimum(linear_program(f"netlib/{name}.mps"), method="primal_dual") == approx(
-        NETLIB[name], rel=1e-7
-    )
+    assert optimum(linear_program(f"netlib/{name}.mps"), method="primal_dual") == approx(NETLIB[name], rel=1e-7)
 
 
 @pytest.mark.parametrize("route", [optimum, plain_optimum])
@@ -205,6 +191,6 @@ def test_werners_needs_a_strict_optimum():
     m = soft_model()
     m.much = pyo.Constraint(expr=m.x[2] >= 8)
     before = printed(m)
-    with pytest.raises(pf.ModelError, match="infeasible. Give goal_tolerance="):
+    with pytest.raises(pf.ModelError, match=r"infeasible\. Give goal_tolerance="):
         transform(m, "soft")
     assert printed(m) == before

@@ -11,9 +11,7 @@ import pyomo_fuzzy as pf
 
 shapes = st.sampled_from(["linear", "quadratic", "gaussian", "exponential", lambda r: (1 - r) ** 2])
 sizes = st.floats(0.1, 5)
-numbers = st.builds(
-    lambda c, w, *rest: pf.LR(c, c + w, *rest), st.floats(-9, 9), sizes, sizes, sizes, shapes, shapes
-)
+numbers = st.builds(lambda c, w, *rest: pf.LR(c, c + w, *rest), st.floats(-9, 9), sizes, sizes, sizes, shapes, shapes)
 alphas = st.floats(0.01, 0.99)
 
 
@@ -21,9 +19,7 @@ def test_cuts_by_hand():
     assert pf.Triangular(1, 2, 4).cut(0.5) == (1.5, 3)
     assert pf.Trapezoidal(0, 2, 3, 7).cut(0.25) == (0.5, 6)
     assert pf.Interval(1, 2).cut(0) == (1, 2)
-    assert pf.LR(0, 0, 1, 2, "quadratic", "gaussian").cut(0.75) == approx(
-        (-0.5, 2 * math.sqrt(math.log(4 / 3)))
-    )
+    assert pf.LR(0, 0, 1, 2, "quadratic", "gaussian").cut(0.75) == approx((-0.5, 2 * math.sqrt(math.log(4 / 3))))
     assert pf.LR(0, 0, 1, 1, "exponential", lambda r: math.exp(-r)).cut(0) == (-math.inf, math.inf)
 
 
@@ -36,9 +32,7 @@ def test_membership_at_the_ends_of_a_cut(number, alpha):
 def test_arithmetic_is_that_of_the_cuts(first, second, factor, alpha):
     low, high = sorted(factor * end for end in second.cut(alpha))
     result = first - second * factor + 1
-    assert result.cut(alpha) == approx(
-        (first.cut(alpha)[0] - high + 1, first.cut(alpha)[1] - low + 1), abs=1e-9
-    )
+    assert result.cut(alpha) == approx((first.cut(alpha)[0] - high + 1, first.cut(alpha)[1] - low + 1), abs=1e-9)
     assert result.membership(result.cut(alpha)[0]) == approx(alpha)
 
 

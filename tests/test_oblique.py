@@ -28,8 +28,7 @@ def test_the_papers_table(level, target, slip, x, ratio):
         assert optimum(m, method=method) == approx(min(ratio, 1), abs=1e-6) == pyo.value(m.sure)
         assert values(m.x) == approx(x, abs=1e-6)
         assert all(
-            estimate.probability == 1
-            for estimate in map(pf.simulate(m, 10).__getitem__, (m.sure, *m.limit.values()))
+            estimate.probability == 1 for estimate in map(pf.simulate(m, 10).__getitem__, (m.sure, *m.limit.values()))
         )
     for m in (
         transform(build(), "charnes_cooper"),
@@ -61,9 +60,7 @@ def test_rows_against_a_linear_program_over_the_cut(seed):
     m.a = pf.ObliqueFuzzyParam(m.J, matrix=matrix, initialize=[(c - 1, c, c + 2) for c in centres])
     m.sure = pf.FuzzyObjective(expr=m.a[1] * m.x[1] + m.a[3] * (m.x[3] + 1), necessity=0.75)
     k = np.array([x[0], 0, x[2] + 1])
-    worst = -linprog(
-        -k, np.vstack([matrix, -matrix]), np.r_[centres + 1.5, 0.75 - centres], bounds=(None, None)
-    ).fun
+    worst = -linprog(-k, np.vstack([matrix, -matrix]), np.r_[centres + 1.5, 0.75 - centres], bounds=(None, None)).fun
     assert pyo.value(m.sure) == approx(worst)
 
 

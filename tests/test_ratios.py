@@ -32,9 +32,7 @@ methods = pytest.mark.parametrize("method", ["auto", "charnes_cooper", "dinkelba
 
 
 @methods
-@pytest.mark.parametrize(
-    ("domain", "best"), [(pyo.Reals, 69 / 238), (pyo.Integers, 29 / 101), (pyo.Binary, 35 / 181)]
-)
+@pytest.mark.parametrize(("domain", "best"), [(pyo.Reals, 69 / 238), (pyo.Integers, 29 / 101), (pyo.Binary, 35 / 181)])
 def test_published_values(method, domain, best):
     m = ratio_model(domain)
     assert optimum(m, method=method) == approx(best, rel=1e-9) == pyo.value(m.margin)
@@ -235,13 +233,9 @@ def test_charnes_cooper_dinkelbach_and_enumeration_agree(seed):
     for domain, points in ((pyo.Reals, vertices), (pyo.Integers, itertools.product(range(-2, 4), repeat=3))):
         m = model(3, domain=domain, bounds=(-2, 3))
         m.c = pyo.Constraint(range(3), rule=lambda m, i: dot(a[i], m.x) <= b[i])
-        m.obj = pyo.Objective(
-            expr=(dot(top[:3], m.x) + top[3]) / (sign * (dot(bottom, m.x) + 9.5)), sense=int(sense)
-        )
+        m.obj = pyo.Objective(expr=(dot(top[:3], m.x) + top[3]) / (sign * (dot(bottom, m.x) + 9.5)), sense=int(sense))
         ratios = [
-            (top[:3] @ x + top[3]) / (sign * (bottom @ x + 9.5))
-            for x in points
-            if np.all(rows @ x <= sides + 1e-9)
+            (top[:3] @ x + top[3]) / (sign * (bottom @ x + 9.5)) for x in points if np.all(rows @ x <= sides + 1e-9)
         ]
         best = approx(sense * min(sense * r for r in ratios), abs=1e-7)
         assert optimum(m, method="charnes_cooper") == best == optimum(m, method="dinkelbach")

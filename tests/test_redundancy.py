@@ -86,9 +86,7 @@ def test_the_first_example():
     report = pf.find_redundant(m)
     assert report.level == approx(1.125)
     assert report.intercepts == approx(np.array([[0.4323, 0.0833], [0.6036, 0.1322]]), abs=1e-4)
-    assert (
-        list(margins(report.objectives)) == ["ratio[2]"] == [objective.name for objective in report.flagged]
-    )
+    assert list(margins(report.objectives)) == ["ratio[2]"] == [objective.name for objective in report.flagged]
     assert report.objectives[m.ratio[2]] > 0
     assert not report.constraints
     assert transform(m, "remove_redundant").ratio[2].active
@@ -100,10 +98,7 @@ def test_the_second_example():
     assert (report.level, len(report.objectives)) == (approx(0.875), 0)
     assert "No point reaches the level" in str(report)
     report = pf.find_redundant(ratios_model({**EXAMPLE_2, 1: (*EXAMPLE_2[1][:3], 0.1)}))
-    assert (
-        approx(np.array([[0.3377, 0.7096], [0.0629, 0.0981], [0.6951, 0.4260]]), abs=1e-4)
-        == report.intercepts.T
-    )
+    assert approx(np.array([[0.3377, 0.7096], [0.0629, 0.0981], [0.6951, 0.4260]]), abs=1e-4) == report.intercepts.T
     assert list(margins(report.objectives)) == ["ratio[2]"]
 
 
@@ -142,9 +137,7 @@ def test_what_is_left_is_needed_and_every_optimum_stays(seed):
         assert optimum(reduced) == approx(optimum(m), abs=1e-6)
 
 
-@pytest.mark.parametrize(
-    "name", ["afiro", "kb2", "adlittle", "share2b", "israel", "brandy", "e226", "boeing2"]
-)
+@pytest.mark.parametrize("name", ["afiro", "kb2", "adlittle", "share2b", "israel", "brandy", "e226", "boeing2"])
 def test_netlib_optima_survive(name):
     assert optimum(transform(linear_program(f"netlib/{name}.mps"), "remove_redundant")) == approx(
         NETLIB[name], rel=1e-8

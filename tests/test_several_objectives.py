@@ -46,9 +46,7 @@ def test_the_papers_examples(first, objectives, options, best, x):
         assert [pyo.value(m.ratio[k]) for k in (1, 3)] == approx([0.531317, 4.363253], abs=1e-6)
 
 
-@pytest.mark.parametrize(
-    ("options", "best"), [({"method": "maxmin"}, 2.386494), ({"weights": [0.5, 0.5]}, 3.777193)]
-)
+@pytest.mark.parametrize(("options", "best"), [({"method": "maxmin"}, 2.386494), ({"weights": [0.5, 0.5]}, 3.777193)])
 def test_scalarised_ratios_solve_on_pyomos_scip(options, best):
     m = ratios_model(EXAMPLE_1)
     m.x.setub(3)
@@ -139,9 +137,7 @@ def test_integer_fronts_against_enumeration(seed):
     rng = np.random.default_rng(seed)
     count = int(rng.integers(2, 4))
     m, senses, costs = random_ratios(rng, count, domain=pyo.Integers, bounds=(0, 3))
-    efficient = np.array(
-        [c for c in costs if not np.any(np.all(costs <= c, axis=1) & np.any(costs < c, axis=1))]
-    )
+    efficient = np.array([c for c in costs if not np.any(np.all(costs <= c, axis=1) & np.any(costs < c, axis=1))])
     found = pf.pareto_front(m, points=12).values * senses
     assert all(np.abs(efficient - point).max(axis=1).min() < 1e-7 for point in found)
     assert found.min(axis=0) == approx(costs.min(axis=0))

@@ -10,9 +10,7 @@ from scipy.stats import norm
 import pyomo_fuzzy as pf
 
 
-@pytest.mark.parametrize(
-    ("k", "best", "x"), [(1, 2.386494, (0, 1.546582)), (2, 5.856416, (1.585071, 0.452960))]
-)
+@pytest.mark.parametrize(("k", "best", "x"), [(1, 2.386494, (0, 1.546582)), (2, 5.856416, (1.585071, 0.452960))])
 def test_the_papers_objectives(k, best, x):
     m = ratios_model({k: EXAMPLE_1[k]})
     results = solve(m)

@@ -31,9 +31,7 @@ class AlphaCut(Rewrite):
     """
 
     CONFIG = with_targets(ConfigDict())
-    CONFIG.declare(
-        "alpha", ConfigValue(None, domain=_share, description="The level of the cut, in [0, 1]. Required.")
-    )
+    CONFIG.declare("alpha", ConfigValue(None, domain=_share, description="The level of the cut, in [0, 1]. Required."))
     CONFIG.declare(
         "q",
         ConfigValue(0.5, domain=_share, description="The point of the cut: 0 is its lower end, 1 its upper."),
@@ -52,12 +50,8 @@ class AlphaCut(Rewrite):
             values = cut_points(data.numbers, config.alpha, config.q)
             for entry in entries:
                 if not math.isfinite(values[entry._position]):
-                    raise ModelError(
-                        f"The cut of {entry.name} at alpha = 0 is unbounded. Use an alpha above 0."
-                    )
+                    raise ModelError(f"The cut of {entry.name} at alpha = 0 is unbounded. Use an alpha above 0.")
             return values
 
-        found = (
-            without_levels(draft.model, kind, config.targets) for kind in (pyo.Constraint, pyo.Objective)
-        )
+        found = (without_levels(draft.model, kind, config.targets) for kind in (pyo.Constraint, pyo.Objective))
         substitute(draft, next(found), next(found), values_of)

@@ -56,9 +56,7 @@ class Arrangement:
             rows = np.flatnonzero(row_block == number)
             lifted = plain_cones(lift(self.program.take(rows)))
             written = Writer(part, lifted.program, self.writer.columns).constraints(quadratic_cones=True)
-            draft.link_rows(
-                reading.take(np.isin(np.arange(len(reading.source)), rows)), written, lifted.origin
-            )
+            draft.link_rows(reading.take(np.isin(np.arange(len(reading.source)), rows)), written, lifted.origin)
         if not self.has_duals:
             draft.record.dual_rows.clear()
         block.master.goal = pyo.Block()
@@ -71,9 +69,7 @@ class Arrangement:
     def costs(self) -> tuple[Array, Array]:
         """The linear terms of the loss and, for a crisp ratio, of its denominator."""
         width, zero = self.program.width, Affine.constants(0.0)
-        goal = (
-            proven_aims(self.draft.model, self.reading)[0].goal if len(self.reading.objectives) == 1 else None
-        )
+        goal = proven_aims(self.draft.model, self.reading)[0].goal if len(self.reading.objectives) == 1 else None
         top, bottom = zero, zero
         if isinstance(goal, Plain):
             top = goal.row.affine
@@ -90,9 +86,7 @@ class Arrangement:
             )
             priced = [*priced, (self.draft.block.master.ratio, Affine.dense(-bottom))]
         factors = [1.0, *(factor for factor, _ in priced)]
-        functions = Affine.stack(
-            [Affine.dense(top), *(function for _, function in priced)]
-        ).without_constant()
+        functions = Affine.stack([Affine.dense(top), *(function for _, function in priced)]).without_constant()
         for number, part in enumerate(parts):
             share = functions.with_entries(
                 functions.matrix.data * (column_block[functions.matrix.indices] == number), functions.constant

@@ -43,9 +43,7 @@ def chosen(model: Any, kind: type, targets: Any) -> list[Any]:
                 f"The target {target.name} is not a Block, constraint or objective of {model.name}. "
                 "For a Disjunct, apply the transformation to the Disjunct itself."
             )
-        wanted.update(
-            map(id, active(target, kind) if target.ctype is pyo.Block or target is model else [target])
-        )
+        wanted.update(map(id, active(target, kind) if target.ctype is pyo.Block or target is model else [target]))
     return [component for component in everything if id(component) in wanted]
 
 
@@ -143,6 +141,4 @@ class Rewrite(Transformation):
         entries = entries_of(component, "the component")
         if not any(entry in links for links in maps for entry in entries):
             raise ModelError(f"{name} has no record of {component.name}.")
-        return list(
-            ComponentSet(found for links in maps for entry in entries for found in links.get(entry, ()))
-        )
+        return list(ComponentSet(found for links in maps for entry in entries for found in links.get(entry, ())))

@@ -22,16 +22,12 @@ class Benders(Rewrite):
     """
 
     CONFIG = ConfigDict()
-    CONFIG.declare(
-        "master_vars", ConfigValue(None, description="The master's variables; detected by default.")
-    )
+    CONFIG.declare("master_vars", ConfigValue(None, description="The master's variables; detected by default."))
 
     def _write(self, draft: Draft, config: Any) -> None:
         arranged = Arrangement(draft, "benders")
         with arranged.reading.naming():
-            partition = by_master_columns(
-                arranged.program, master_columns(arranged.reading, config.master_vars)
-            )
+            partition = by_master_columns(arranged.program, master_columns(arranged.reading, config.master_vars))
         row_block, closed = partition.row_block.copy(), closed_form_rows(arranged.program, partition)
         row_block[closed] = partition.count + np.arange(closed.sum())
         parts = arranged.write("subproblem", row_block)

@@ -8,6 +8,7 @@ import pyomo.environ as pyo
 from pyomo.common.config import ConfigDict
 
 from pyomo_fuzzy.components.constraint import FuzzyRow
+from pyomo_fuzzy.components.levels import given_levels
 from pyomo_fuzzy.components.objective import FuzzyGoal
 from pyomo_fuzzy.program.reader import read
 from pyomo_fuzzy.program.writer import Writer
@@ -19,7 +20,7 @@ from .objectives import write_objective
 
 
 def _waits_for_soft(constraint: Any) -> bool:
-    levels = constraint.parent_component()._given_levels(constraint.index())
+    levels = given_levels(constraint)
     return "tolerance" in levels and not levels.keys() & {"possibility", "necessity"}
 
 

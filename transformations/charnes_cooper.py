@@ -84,9 +84,7 @@ class CharnesCooper(Rewrite):
             aim = proven_aim(reading.objectives[0], program, Run())
             goal = aim.goal.ratio if isinstance(aim.goal, Degree) and aim.goal.ratio else aim.goal
             if isinstance(goal, Plain):
-                raise ModelError(
-                    f"{objective.name} is not a ratio, so the model needs no fuzzy.charnes_cooper."
-                )
+                raise ModelError(f"{objective.name} is not a ratio, so the model needs no fuzzy.charnes_cooper.")
             ratio = required_ratio(program, goal)
             assert isinstance(goal, Fraction)
             if ratio.optimum_sign:
@@ -103,9 +101,7 @@ class CharnesCooper(Rewrite):
         draft.record.link(objective, add_objective(draft.block, aim, writer.affine(form.cost)[0]))
         draft.block.t = pyo.Expression(expr=writer.columns[form.scale])
         scaled, rooted = writer.columns[: form.program.width], len(ratio.conic.rooted) > 0
-        draft.record.way_back = _Division(
-            replace(reading, inputs=[]), program, goal, form, scaled, not rooted
-        )
+        draft.record.way_back = _Division(replace(reading, inputs=[]), program, goal, form, scaled, not rooted)
         draft.record.retired_variables = [variable for variable in reading.variables if variable is not None]
         draft.watch(reading)
         draft.record.snapshot.watch(draft.record.retired_variables)

@@ -29,9 +29,7 @@ class DantzigWolfe(Rewrite):
 
     def _write(self, draft: Draft, config: Any) -> None:
         arranged = Arrangement(draft, "dantzig_wolfe")
-        partition = by_linking_rows(
-            arranged.program, linking_rows(arranged.reading, config.linking, config.blocks)
-        )
+        partition = by_linking_rows(arranged.program, linking_rows(arranged.reading, config.linking, config.blocks))
         parts = arranged.write("pricing", partition.row_block)
         master, links = draft.block.master, arranged.program.rows.affine.take(partition.row_block == MASTER)
         master.price = pyo.Param(

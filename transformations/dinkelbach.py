@@ -24,9 +24,7 @@ class Dinkelbach(Rewrite):
     """
 
     CONFIG = ConfigDict()
-    CONFIG.declare(
-        "lam", ConfigValue(0.0, domain=float, description="The first value of the mutable Param `lam`.")
-    )
+    CONFIG.declare("lam", ConfigValue(0.0, domain=float, description="The first value of the mutable Param `lam`."))
 
     def _write(self, draft: Draft, config: Any) -> None:
         objective, block = only_objective(draft.model, self._name), draft.block
@@ -44,9 +42,7 @@ class Dinkelbach(Rewrite):
             expr=writer.expressions(ratio.numerator * aim.scale + ratio.denominator * aim.offset)[0]
         )
         block.denominator = pyo.Expression(expr=writer.expressions(ratio.denominator)[0])
-        block.objective = pyo.Objective(
-            expr=block.numerator - block.lam * block.denominator, sense=objective.sense
-        )
+        block.objective = pyo.Objective(expr=block.numerator - block.lam * block.denominator, sense=objective.sense)
         draft.record.link(objective, block.objective)
         draft.record.stand_ins.append(StandIn(block.objective, source))
         draft.watch(reading)

@@ -62,18 +62,12 @@ def add_objective(block: Any, aim: Aim, loss: Any) -> Any:
 def write_objective(draft: Draft, block: Any, source: Any, replaced: list[Any]) -> None:
     """Write an objective or a Blend on a block, in place of some components."""
     reading = read([], list(ComponentSet(objectives_in(source))))
-    own = ComponentMap(
-        zip((o.component for o in reading.objectives), proven_aims(draft.model, reading), strict=True)
-    )
+    own = ComponentMap(zip((o.component for o in reading.objectives), proven_aims(draft.model, reading), strict=True))
     parts: list[tuple[Any, Aim]] = []
 
     def aim_for(part: Any) -> Aim:
         blended = isinstance(part, Blend)
-        aim = (
-            scalarised([aim_for(inner) for inner in part.parts], part.weights, part.method)
-            if blended
-            else own[part]
-        )
+        aim = scalarised([aim_for(inner) for inner in part.parts], part.weights, part.method) if blended else own[part]
         parts.append((part, aim))
         return aim
 
@@ -115,14 +109,13 @@ def _write_aim(
     return written
 
 
-def _write_ratios(
-    block: Any, reading: Reading, aim: Aim, source: Any, parts: list[tuple[Any, Aim]]
-) -> StandIn:
+def _write_ratios(block: Any, reading: Reading, aim: Aim, source: Any, parts: list[tuple[Any, Aim]]) -> StandIn:
     goal = aim.goal
     ratio = goal.ratio if isinstance(goal, Degree) else goal
     if ratio is None:
         raise ModelError(
-            f"{objectives_in(source)[0].name}: its fuzzy numbers differ in shape, so the degree is no ratio and its level must be "
+            f"{objectives_in(source)[0].name}: "
+            "its fuzzy numbers differ in shape, so the degree is no ratio and its level must be "
             "searched. Solve the model with SolverFactory('fuzzy')."
         )
     if isinstance(ratio, Fraction):

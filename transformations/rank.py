@@ -39,7 +39,7 @@ class Rank(Rewrite):
         def values_of(data: Parameters, entries: list[Any]) -> Array:
             if config.method not in LINEAR_RANKINGS:
                 numbers = data.numbers
-                lopsided = ~np.isclose(*numbers.spread, rtol=1e-9, atol=0)
+                lopsided = ~np.isclose(numbers.spread[0], numbers.spread[1], rtol=1e-9, atol=0)
                 lopsided |= (numbers.shape_code[0] != numbers.shape_code[1]) & numbers.spread.any(axis=0)
                 for entry in entries:
                     if lopsided[entry._position] or (data.oblique and lopsided.any()):

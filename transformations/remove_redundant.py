@@ -21,9 +21,7 @@ class RemoveRedundant(Rewrite):
     """
 
     CONFIG = with_targets(ConfigDict())
-    CONFIG.declare(
-        "objectives", ConfigValue(False, domain=Bool, description="Whether redundant objectives go too.")
-    )
+    CONFIG.declare("objectives", ConfigValue(False, domain=Bool, description="Whether redundant objectives go too."))
     CONFIG.declare(
         "level",
         ConfigValue(None, domain=float, description="The common level at which objectives are compared."),

@@ -27,13 +27,10 @@ def _weights(model: Any, objectives: list[Any], given: Any) -> list[float]:
             (entry, weight) for key, weight in given.items() for entry in entries_of(key, "weights")
         )
         keys = [
-            next((o for o in origins(records_of(model), objective) if o in by_entry), None)
-            for objective in objectives
+            next((o for o in origins(records_of(model), objective) if o in by_entry), None) for objective in objectives
         ]
         given = (
-            [by_entry[key] for key in keys]
-            if len(by_entry) == len(keys) and all(k is not None for k in keys)
-            else []
+            [by_entry[key] for key in keys] if len(by_entry) == len(keys) and all(k is not None for k in keys) else []
         )
     weights = list(given) if isinstance(given, Iterable) else []
     if len(weights) != len(objectives):
@@ -73,9 +70,5 @@ class Scalarize(Rewrite):
         if not objectives:
             raise ModelError("fuzzy.scalarize found no active objective. Declare or activate some.")
         seen = [see_through(draft.model, objective) for objective in objectives]
-        blend = Blend(
-            [source for source, _ in seen], _weights(draft.model, objectives, config.weights), config.method
-        )
-        write_objective(
-            draft, draft.block, blend, [component for _, replaced in seen for component in replaced]
-        )
+        blend = Blend([source for source, _ in seen], _weights(draft.model, objectives, config.weights), config.method)
+        write_objective(draft, draft.block, blend, [component for _, replaced in seen for component in replaced])

@@ -45,7 +45,8 @@ def _optimum(program: Program, aim: Aim, rows: str, missing: str) -> float:
     found = optimise(program, aim.goal, Run())
     if found.status is not Status.OPTIMAL:
         raise ModelError(
-            f"Werners' method needs the optimum with the soft rows {rows}, but that ended as {found.status.value}. Give {missing}=."
+            f"Werners' method needs the optimum with the soft rows {rows}, but that ended as "
+            f"{found.status.value}. Give {missing}=."
         )
     return found.value
 
@@ -62,7 +63,9 @@ class Soft(Rewrite):
         ConfigValue(
             None,
             domain=_finite,
-            description="The objective value that satisfies fully; by default the optimum with every tolerance used up.",
+            description=(
+                "The objective value that satisfies fully; by default the optimum with every tolerance used up."
+            ),
         ),
     )
     CONFIG.declare(
@@ -70,7 +73,9 @@ class Soft(Rewrite):
         ConfigValue(
             None,
             domain=_finite,
-            description="How far short of the goal satisfaction ends; by default at the optimum with no tolerance used.",
+            description=(
+                "How far short of the goal satisfaction ends; by default at the optimum with no tolerance used."
+            ),
         ),
     )
 
@@ -83,22 +88,16 @@ class Soft(Rewrite):
         levels = reading.rows.levels.copy()
         soft = ~has_fuzzy_level(levels) & ~np.isnan(levels["tolerance"])
         if not soft.any() and config.goal is None:
-            raise ModelError(
-                "fuzzy.soft found no FuzzyConstraint with a tolerance= and no level. Declare one."
-            )
+            raise ModelError("fuzzy.soft found no FuzzyConstraint with a tolerance= and no level. Declare one.")
         if (config.goal_tolerance or 0) < 0:
-            raise ModelError(
-                f"fuzzy.soft: goal_tolerance is {config.goal_tolerance:g}. It cannot be negative."
-            )
+            raise ModelError(f"fuzzy.soft: goal_tolerance is {config.goal_tolerance:g}. It cannot be negative.")
         tolerance = np.where(soft, levels["tolerance"], 0.0)
         levels["tolerance"][soft] = np.nan
         strict = deterministic(replace(reading, rows=replace(reading.rows, levels=levels)))
         loose = replace(strict, rows=strict.rows - tolerance)
 
         program, (s,) = loose.take(soft).with_columns(0.0, 1.0)
-        program = replace(
-            program, rows=program.rows + Affine.columns(np.full(soft.sum(), s), tolerance[soft])
-        )
+        program = replace(program, rows=program.rows + Affine.columns(np.full(soft.sum(), s), tolerance[soft]))
         goal_row = len(program.rows)
         for objective in reading.objectives:
             with reading.naming(objective.component):

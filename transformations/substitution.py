@@ -9,8 +9,8 @@ import pyomo.environ as pyo
 from pyomo.common.collections import ComponentSet
 from pyomo.core.expr.visitor import identify_mutable_parameters, replace_expressions
 
-from pyomo_fuzzy.components.constraint import FuzzyConstraint, FuzzyRow, is_guarded
-from pyomo_fuzzy.components.objective import FuzzyGoal
+from pyomo_fuzzy.components.constraint import FuzzyConstraint, unguarded
+from pyomo_fuzzy.components.levels import given_levels
 from pyomo_fuzzy.components.uncertain import UncertainData
 from pyomo_fuzzy.errors import ModelError
 from pyomo_fuzzy.numbers.shapes import Array
@@ -20,16 +20,11 @@ from pyomo_fuzzy.program.uncertain import Parameters
 from .base import Draft, chosen
 
 
-def _levels(component: Any) -> dict[str, Any]:
-    levelled = isinstance(component, FuzzyRow | FuzzyGoal)
-    return component.parent_component()._given_levels(component.index()) if levelled else {}  # type: ignore[union-attr]
-
-
 def without_levels(model: Any, kind: type, targets: Any) -> list[tuple[Any, list[Any]]]:
     """The components that hold uncertain data and give it no level, each with that data."""
     found = []
     for component in chosen(model, kind, targets):
-        if not _levels(component).keys() - {"tolerance"}:
+        if not given_levels(component).keys() - {"tolerance"}:
             held = [p for p in identify_mutable_parameters(component.expr) if isinstance(p, UncertainData)]
             found += [(component, held)] if held else []
     return found
@@ -45,9 +40,7 @@ def substitute(
     used: dict[int, tuple[Any, dict[int, Any]]] = {}
     for _, held in (*constraints, *objectives):
         for entry in held:
-            used.setdefault(id(entry.parent_component()), (entry.parent_component(), {}))[1][id(entry)] = (
-                entry
-            )
+            used.setdefault(id(entry.parent_component()), (entry.parent_component(), {}))[1][id(entry)] = entry
     numbers: dict[int, float] = {}
     for component, entries in used.values():
         data = gather_parameters([component])
@@ -67,15 +60,15 @@ def substitute(
         pyo.Objective(range(len(objectives))),
     )
     for number, (source, _) in enumerate(constraints):
-        sides = [side.arg(1) if is_guarded(side) else side for side in source.expr.args]
-        relation = source.expr.create_node_with_local_data(
-            tuple(replace_expressions(side, numbers) for side in sides)
+        written_as = unguarded(source.expr)
+        relation = written_as.create_node_with_local_data(
+            tuple(replace_expressions(side, numbers) for side in written_as.args)
         )
-        if "tolerance" in _levels(source):
+        if "tolerance" in given_levels(source):
             if not hasattr(block, "soft_row"):
                 block.soft_row = FuzzyConstraint(range(len(constraints)))
             written = block.soft_row.add(number, relation)
-            written.tolerance = _levels(source)["tolerance"]
+            written.tolerance = given_levels(source)["tolerance"]
         else:
             written = block.row.add(number, relation)
         draft.record.link(source, written)

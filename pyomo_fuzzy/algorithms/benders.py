@@ -46,16 +46,10 @@ def arrange(program: Program, master: Array | None) -> tuple[Array, Program, Par
         return closed, lifted.program, Partition(partition.row_block[~closed], partition.column_block)
     # A column for |k| joins the subproblem of the rows that it serves.
     in_master = np.r_[partition.column_block == MASTER, np.ones(lifted.program.width - program.width, bool)]
-    served = (
-        lifted.program.rows.take(partition.row_block[~closed][lifted.origin] != MASTER)
-        .pattern()
-        .matrix.indices
-    )
+    served = lifted.program.rows.take(partition.row_block[~closed][lifted.origin] != MASTER).pattern().matrix.indices
     in_master[served[served >= program.width]] = False
     in_master[lifted.program.rows.take(lifted.program.rows.by_row() > 0).pattern().matrix.indices] = True
-    signs = lifted.program.rows.touches(
-        lifted.program.integer & (np.arange(lifted.program.width) >= program.width)
-    )
+    signs = lifted.program.rows.touches(lifted.program.integer & (np.arange(lifted.program.width) >= program.width))
     in_master[lifted.program.rows.take(signs).pattern().matrix.indices] = True
     return closed, lifted.program, by_master_columns(lifted.program, in_master)
 
@@ -69,9 +63,7 @@ class Benders(Engine):
         self.master_rows, self.blocks = np.flatnonzero(partition.row_block == MASTER), partition.blocks()
         closed = program.rows.take(self.is_closed)
         self.closed = (
-            closed
-            if len(self.columns) == program.width
-            else closed.mapped(lambda f: f.restricted(self.columns))
+            closed if len(self.columns) == program.width else closed.mapped(lambda f: f.restricted(self.columns))
         )
         why = "it was asked for" if run.method == "benders" else "a few cuts stand for many absolute values"
         run.note(
@@ -88,9 +80,7 @@ class Benders(Engine):
         self.workers = Workers(run.executor, pieces, Subproblem)
         # Each cut is a weighted sum of rows, and so its dual is shared among them: (cuts, rows, weights).
         self.made_of: list[tuple[Array, Array, Array]] = []
-        self.place = np.r_[
-            np.flatnonzero(~self.is_closed), len(program.rows) + np.arange(len(self.rest.rows))
-        ]
+        self.place = np.r_[np.flatnonzero(~self.is_closed), len(program.rows) + np.arange(len(self.rest.rows))]
         self.costs: list[Array] | None = None
         self.estimates, self.unit = np.zeros(0, int), 1.0
 
@@ -112,9 +102,7 @@ class Benders(Engine):
         if np.any(self.rest.lower > self.rest.upper):
             return Solution(Status.INFEASIBLE)
         if not self.master.program.width and not self.blocks:
-            return checked(
-                self.program, cost, Solution(Status.OPTIMAL, np.zeros(0), bound=float(cost.constant[0]))
-            )
+            return checked(self.program, cost, Solution(Status.OPTIMAL, np.zeros(0), bound=float(cost.constant[0])))
         master_cost = self._set_costs(cost.coefficients(self.rest.width))
         best, bound = Solution(Status.FAILED), -np.inf
         # Cuts come cheaply from the relaxation, and only it has rays.
@@ -127,9 +115,7 @@ class Benders(Engine):
             if x is None:
                 status = Status.FAILED if along_ray else found.status
                 break
-            cuts = self.workers.each(
-                Subproblem.cut, [(x[: len(self.columns)], c, along_ray) for c in self.costs or []]
-            )
+            cuts = self.workers.each(Subproblem.cut, [(x[: len(self.columns)], c, along_ray) for c in self.costs or []])
             outcomes = {cut.status for cut in cuts} - {Status.OPTIMAL, Status.INFEASIBLE}
             if outcomes - {Status.UNBOUNDED}:
                 status = (outcomes - {Status.UNBOUNDED}).pop()
@@ -140,14 +126,8 @@ class Benders(Engine):
                 return Solution(Status.UNBOUNDED) if anywhere.x is not None else anywhere
             if not along_ray and (not relaxed or not self.rest.integer.any()):
                 point = self._point(cost, x, cuts)
-                best = (
-                    point
-                    if point.value < best.value or (not added and point.x is not None and relaxed)
-                    else best
-                )
-            self.run.record(
-                best.value, min(bound, best.value), f"Benders: {added} cuts{' along a ray' * along_ray}"
-            )
+                best = point if point.value < best.value or (not added and point.x is not None and relaxed) else best
+            self.run.record(best.value, min(bound, best.value), f"Benders: {added} cuts{' along a ray' * along_ray}")
             if not along_ray and not found.converged:
                 status = found.status
                 break
@@ -187,9 +167,7 @@ class Benders(Engine):
         if not usable:
             return 0
         bounding = np.array([cuts[k].status is Status.OPTIMAL for k in usable])
-        functions = Affine.dense(
-            np.array([cuts[k].slope for k in usable]), [cuts[k].constant for k in usable]
-        )
+        functions = Affine.dense(np.array([cuts[k].slope for k in usable]), [cuts[k].constant for k in usable])
         functions = functions * np.where(bounding, 1 / self.unit, 1.0) - Affine.columns(
             self.estimates[usable], bounding
         )
@@ -199,11 +177,9 @@ class Benders(Engine):
             violated.tolist(), self.master.add_rows(functions.take(violated)).tolist(), strict=True
         ):
             k = usable[place]
-            weights = cuts[k].multipliers * self.scales[k] / (self.unit if bounding[place] else 1.0)
+            weights = np.asarray(cuts[k].multipliers) * self.scales[k] / (self.unit if bounding[place] else 1.0)
             held = np.flatnonzero(weights)
-            self.made_of.append(
-                (np.full(len(held), added), self.place[self.blocks[k][0][held]], weights[held])
-            )
+            self.made_of.append((np.full(len(held), added), self.place[self.blocks[k][0][held]], weights[held]))
         return len(violated)
 
     def _duals(self, master_duals: Array | None) -> Array | None:

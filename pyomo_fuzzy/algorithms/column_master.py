@@ -31,9 +31,7 @@ class ColumnMaster:
             1 / program.rows.scale[rows],
         )
         own = program.restricted(rows, self.free).relaxed()
-        own = replace(own, rows=own.rows * self.row_scale).with_rows(
-            Affine.constants(-np.ones(partition.count)), True
-        )
+        own = replace(own, rows=own.rows * self.row_scale).with_rows(Affine.constants(-np.ones(partition.count)), True)
         self.model = LinearModel(own, settings, **WARM_PRIMAL)
         # One more, in no row, keeps the model from being empty.
         unit = sparse.eye_array(len(rows), len(own.rows), format="csr")
@@ -42,9 +40,7 @@ class ColumnMaster:
             format="csr",
         )
         count = entries.shape[0]
-        self.artificials = self.model.add_columns(
-            np.zeros(count), np.full(count, np.inf), np.zeros(count), entries
-        )
+        self.artificials = self.model.add_columns(np.zeros(count), np.full(count, np.inf), np.zeros(count), entries)
         self.offered = sparse.csr_array((0, program.width))
         self.seen: set[tuple[int, bool, bytes]] = set()
         self.cost_size = 1.0
@@ -63,9 +59,7 @@ class ColumnMaster:
         if blocks:
             count, columns = len(blocks), [self.block_columns[block] for block in blocks]
             owner = np.repeat(np.arange(count), list(map(len, columns)))
-            new = matrix_of(
-                owner, np.concatenate(columns), np.concatenate(vectors), (count, self.program.width)
-            )
+            new = matrix_of(owner, np.concatenate(columns), np.concatenate(vectors), (count, self.program.width))
             convexity = matrix_of(np.arange(count), blocks, is_point, (count, len(self.block_columns)))
             entries = sparse.hstack([new @ (self.links * self.row_scale).matrix.T, convexity], format="csr")
             self.model.add_columns(np.zeros(count), np.full(count, np.inf), np.zeros(count), entries)
@@ -78,9 +72,7 @@ class ColumnMaster:
         self.model.set_bounds(self.artificials, 0.0, np.inf if cost is None else 0.0)
         cost = np.zeros(self.program.width) if cost is None else cost
         self.cost_size = float(np.abs(cost).max(initial=0)) or 1.0
-        self.model.set_cost(
-            np.r_[cost[self.free] / self.cost_size, artificial, self.offered @ cost / self.cost_size]
-        )
+        self.model.set_cost(np.r_[cost[self.free] / self.cost_size, artificial, self.offered @ cost / self.cost_size])
         found = self.model.solve()
         if found.x is None or found.duals is None:
             return found
@@ -97,10 +89,7 @@ class ColumnMaster:
         priced = cost + self.links.matrix.T @ self.prices(found)
         parts = zip(offers, self.block_columns, found.duals[len(self.links) :], strict=True)
         return np.array(
-            [
-                priced[columns] @ _vector(offer) + dual * (offer.x is not None)
-                for offer, columns, dual in parts
-            ]
+            [priced[columns] @ _vector(offer) + dual * (offer.x is not None) for offer, columns, dual in parts]
         )
 
     def own_bound(self, cost: Array, prices: Array) -> float:

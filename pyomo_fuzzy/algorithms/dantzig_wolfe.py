@@ -78,15 +78,11 @@ class DantzigWolfe(Engine):
         self.whole, partition = arrange(program, run.method_options.get("linking"))
         self.blocks, self.linking = partition.blocks(), np.flatnonzero(partition.row_block == MASTER)
         quiet = run.portable().with_settings(tee=False, start=None)
-        self.workers = Workers(
-            run.executor, [(self.whole.restricted(*block), quiet) for block in self.blocks], Pricing
-        )
+        self.workers = Workers(run.executor, [(self.whole.restricted(*block), quiet) for block in self.blocks], Pricing)
         self.master = ColumnMaster(self.whole, partition, run.auxiliary().settings)
         self.feasible, self.smoothing = False, smoothing(len(self.blocks), len(self.linking))
         why = "it was asked for" if run.method == "dantzig_wolfe" else "many small blocks share few rows"
-        run.note(
-            f"Dantzig-Wolfe decomposition: {len(self.blocks)} blocks, {len(self.linking)} linking rows", why
-        )
+        run.note(f"Dantzig-Wolfe decomposition: {len(self.blocks)} blocks, {len(self.linking)} linking rows", why)
 
     def _offers(self, cost: Array) -> list[Solution]:
         return self.workers.each(Pricing.offer, [cost[columns] for _, columns in self.blocks])
@@ -122,9 +118,7 @@ class DantzigWolfe(Engine):
             if self._stop(offers):
                 return self._stop(offers)
             added = self.master.add(offers, self.master.reduced_costs(offers, nothing, found) < -1e-10)
-            self.run.record(
-                np.inf, -np.inf, f"Dantzig-Wolfe phase one: violation {found.value:.6g}, {added} columns"
-            )
+            self.run.record(np.inf, -np.inf, f"Dantzig-Wolfe phase one: violation {found.value:.6g}, {added} columns")
             if bound > 1e-7 or not added:
                 return Status.INFEASIBLE if bound > 1e-7 or found.value > 1e-7 else None
         return Status.ITERATION_LIMIT
@@ -147,9 +141,7 @@ class DantzigWolfe(Engine):
             return mixed if anywhere.x is not None else anywhere
         return mixed if mixed.x is None else self._integer_point(cost, mixed)
 
-    def _solve_master(
-        self, top: Array, bottom: Array, ratio: Fraction | None, level: float
-    ) -> tuple[Solution, float]:
+    def _solve_master(self, top: Array, bottom: Array, ratio: Fraction | None, level: float) -> tuple[Solution, float]:
         """The best mix, and for a ratio its value, by Dinkelbach's iteration on the warm master."""
         for _ in range(50):
             found = self.master.solve(top - level * bottom)
@@ -182,9 +174,7 @@ class DantzigWolfe(Engine):
                 break
             row = numerator - below * level
             before = best.value
-            best = Solution(
-                Status.FEASIBLE, found.x, float(row(found.x)[0]) if ratio is None else ratio.loss(found.x)
-            )
+            best = Solution(Status.FEASIBLE, found.x, float(row(found.x)[0]) if ratio is None else ratio.loss(found.x))
             cost, prices, noise = (
                 top - level * bottom,
                 self.master.prices(found),
@@ -275,9 +265,7 @@ class DantzigWolfe(Engine):
                 break
         if best.x is None:
             return replace(found, bound=mixed.bound)
-        self.run.record(
-            best.value, min(mixed.bound, best.value), "Dantzig-Wolfe: search for an integer point"
-        )
+        self.run.record(best.value, min(mixed.bound, best.value), "Dantzig-Wolfe: search for an integer point")
         solution = checked(self.program, cost, replace(best, status=Status.OPTIMAL, bound=mixed.bound))
         stopped = self.run.settings.expired and solution.status is not Status.OPTIMAL
         return replace(solution, status=Status.TIME_LIMIT) if stopped else solution

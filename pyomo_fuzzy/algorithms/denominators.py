@@ -55,7 +55,8 @@ def orientation(objective: ReadObjective, program: Program, run: Run) -> tuple[f
         return -1.0, floor
     raise Refusal(
         f"{{objective}}: its denominator changes sign on the feasible set. It can be {high(positive_somewhere)[0]:.6g} "
-        f"at one point, and {low(negative_somewhere)[0]:.6g} at {{point}}. Add a constraint that keeps it on one side of 0.",
+        f"at one point, and {low(negative_somewhere)[0]:.6g} at {{point}}. "
+        "Add a constraint that keeps it on one side of 0.",
         point=negative_somewhere,
     )
 

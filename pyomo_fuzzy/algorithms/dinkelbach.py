@@ -52,9 +52,7 @@ class _Iteration:
         self.escapes, self.best_escaped = 0, False
         self.engines: dict[float, tuple[Engine, Affine, Affine]] = {}
         # A decomposition's iterations are the interesting ones, so they are passed on.
-        self.inner = replace(
-            run, listener=self._relay if run.method in ("benders", "dantzig_wolfe") else None
-        )
+        self.inner = replace(run, listener=self._relay if run.method in ("benders", "dantzig_wolfe") else None)
         sizes = [float(row.scale[0]) for row in self.denominators]
         self.small = min(1.0, float(goal.at(0.0).scale.max()) / max(sizes, default=1.0)) / 100
 
@@ -72,9 +70,7 @@ class _Iteration:
     def _stopped(self, status: Status, message: str = "") -> Solution:
         if status in (Status.FAILED, Status.FEASIBLE):
             status = Status.FAILED if self.best.x is None else Status.FEASIBLE
-        return replace(
-            self.best, status=status, bound=min(self.bound, self.best.value), duals=None, message=message
-        )
+        return replace(self.best, status=status, bound=min(self.bound, self.best.value), duals=None, message=message)
 
     def _bound_from(self, least_row: float) -> float:
         if least_row >= 0:
@@ -133,9 +129,7 @@ class _Iteration:
         self.run.record(self.best.value, min(self.bound, self.best.value), "Dinkelbach step")
         self.escapes += escaped
         if not found.converged and not (escaped and loss < level):
-            return self._stopped(
-                Status.FAILED if found.status is Status.INFEASIBLE else found.status, found.message
-            )
+            return self._stopped(Status.FAILED if found.status is Status.INFEASIBLE else found.status, found.message)
         if self.escapes > _MOST_ESCAPES or (escaped and loss < -1e11 * self.small):
             runaway = "The ratio keeps improving as the variables grow, beyond what a solver can follow."
             return (
@@ -167,9 +161,7 @@ class _Iteration:
                 exact = np.all(program.excess(x) <= program.rows.tolerance(x) * 100 * share)
                 if not exact or row(x)[0] <= row.tolerance(x)[0] / 1e4:
                     below = self.goal.at(self.level, self.best.x)
-                    is_pole = (
-                        isinstance(self.goal, Fraction | Quotient) and below(x)[0] < -below.tolerance(x)[0]
-                    )
+                    is_pole = isinstance(self.goal, Fraction | Quotient) and below(x)[0] < -below.tolerance(x)[0]
                     return -np.inf if is_pole and share < 1e-8 else np.nan
         loss = self.goal.loss(x)
         if loss == -np.inf:
@@ -230,18 +222,12 @@ class _Iteration:
         """No point beats the level."""
         assert found.x is not None
         rays, rows = self.along_rays, self.goal.at(self.level, self.best.x)
-        if (
-            rays is not None
-            and rays.x is not None
-            and self.best.value > rays.value + 3 * self._margin(rays.value)
-        ):
+        if rays is not None and rays.x is not None and self.best.value > rays.value + 3 * self._margin(rays.value):
             # Where the ratio is 0 / 0, as at the origin of a cone, the ray from there attains the limit.
             x = self.program.tidied(found.x + rays.x)
             if not (self.program.admits(x) and self._loss(x) <= rays.value + 3 * self._margin(rays.value)):
                 if np.isnan(loss) and rows(found.x).max() <= rows.tolerance(found.x).max():
-                    return self._stopped(
-                        Status.FEASIBLE, "The best ratio lies along a ray. Give the variables bounds."
-                    )
+                    return self._stopped(Status.FEASIBLE, "The best ratio lies along a ray. Give the variables bounds.")
                 return _not_attained(rays.value)
             self.best = replace(found, x=x, value=self._loss(x))
         elif self.best_escaped and loss > self.best.value + 100 * self._margin(self.best.value):
@@ -259,10 +245,6 @@ class _Iteration:
         if not gap_closed(best.value, self.bound, 10 * self._margin(0.0)):
             # With no useful floor under the slope, the proof stands if the rows' bound is 0 but for rounding.
             if found.bound < -rows.tolerance(best.x).max() / 5:
-                return self._stopped(
-                    Status.FEASIBLE, "The subproblem was too inexact to prove the ratio optimal."
-                )
+                return self._stopped(Status.FEASIBLE, "The subproblem was too inexact to prove the ratio optimal.")
             self.bound = self.level
-        return replace(
-            best, status=Status.OPTIMAL, bound=min(self.bound, best.value), duals=duals, message=""
-        )
+        return replace(best, status=Status.OPTIMAL, bound=min(self.bound, best.value), duals=duals, message="")

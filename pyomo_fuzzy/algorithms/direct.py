@@ -114,11 +114,7 @@ class Direct(Engine):
             if self.run.settings.expired:
                 return replace(best, status=Status.TIME_LIMIT)
             for claim in backend.attempts(vector):
-                duals = (
-                    None
-                    if claim.duals is None
-                    else claim.duals[: len(self.row_scale)] * self.row_scale / scale
-                )
+                duals = None if claim.duals is None else claim.duals[: len(self.row_scale)] * self.row_scale / scale
                 ray = None if claim.ray is None else claim.ray[: self.program.width]
                 claim = replace(claim, bound=claim.bound / scale + constant, duals=duals, ray=ray)
                 solution = checked(self.program, cost, self._polished(cost, claim))
@@ -143,13 +139,9 @@ class Direct(Engine):
         lifted = self.lifted.program
         if claim.x is None or not claim.converged or not lifted.is_conic or not lifted.integer.any():
             return claim
-        if self.program.integer.all() or (
-            lifted.is_linear and self.program.admits(self.program.tidied(claim.x))
-        ):
+        if self.program.integer.all() or (lifted.is_linear and self.program.admits(self.program.tidied(claim.x))):
             return claim
-        polished = Direct(
-            lifted.fixed(lifted.integer, lifted.tidied(claim.x)), self.run.auxiliary()
-        ).minimize(cost)
+        polished = Direct(lifted.fixed(lifted.integer, lifted.tidied(claim.x)), self.run.auxiliary()).minimize(cost)
         return replace(claim, x=polished.x) if polished.status is Status.OPTIMAL else claim
 
 

@@ -25,7 +25,10 @@ _AUGMENTATION = 1e-4
 
 @dataclass(frozen=True)
 class Request:
-    """Minimise aim `first` with each aim under its cap. With `spans`, the aims' ranges, ties are broken in the same solve."""
+    """Minimise aim `first` with each aim under its cap.
+
+    With `spans`, the aims' ranges, ties are broken in the same solve.
+    """
 
     first: int
     caps: Array

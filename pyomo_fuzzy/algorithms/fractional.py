@@ -46,20 +46,14 @@ def attaining(program: Program, goal: Fraction, x: Array | None, value: float) -
 
 
 def charnes_cooper(program: Program, goal: Fraction, ratio: AffineRatio, run: Run) -> Solution:
-    run.note(
-        "Charnes-Cooper transformation", "a ratio with a crisp denominator over a conic set takes one solve"
-    )
+    run.note("Charnes-Cooper transformation", "a ratio with a crisp denominator over a conic set takes one solve")
     form = homogenise(ratio, goal.floor)
     found = engine_for(form.program, run).minimize(form.cost)
     valid = ratio.optimum_sign == 0 or found.value * ratio.optimum_sign > 1e-7
     bound = found.bound if valid else -np.inf
     point = None if found.x is None else form.point(found.x)
     # Far out, y / t is as likely to stand for a limit that is never reached.
-    if (
-        point is not None
-        and abs(point).max() > 1e6
-        and not (abs(program.upper - program.lower) < np.inf).all()
-    ):
+    if point is not None and abs(point).max() > 1e6 and not (abs(program.upper - program.lower) < np.inf).all():
         point = None
     x = attaining(program, goal, point, found.value)
     if x is not None and found.x is not None and point is not None and valid:

@@ -104,8 +104,6 @@ class LinearSlack:
                 self.present[own] = False
                 if self.necessary[own].any():
                     return np.inf, None
-                wanted = violated[
-                    np.argsort(self.room[violated] / (self.room + values)[violated])[: len(wanted) + 1]
-                ]
+                wanted = violated[np.argsort(self.room[violated] / (self.room + values)[violated])[: len(wanted) + 1]]
                 wanted = np.union1d(wanted, np.intersect1d(first, violated))
             self._hold(wanted)

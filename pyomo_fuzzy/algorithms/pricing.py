@@ -26,11 +26,7 @@ class Pricing:
         self.is_cone = through_origin and not program.integer.any() and not ends[np.isfinite(ends)].any()
         self.engine: Direct | LinearModel
         # Thousands of small solves: the checks of Direct would cost more than HiGHS, and the final point gets them.
-        if (
-            self.program.is_linear
-            and not self.program.integer.any()
-            and self.run.settings.solver in ("auto", "highs")
-        ):
+        if self.program.is_linear and not self.program.integer.any() and self.run.settings.solver in ("auto", "highs"):
             self.row_scale = rescaling(self.program.rows.scale)
             scaled = replace(self.program, rows=self.program.rows * self.row_scale)
             self.engine = LinearModel(scaled, self.run.settings, presolve="off")
@@ -46,7 +42,8 @@ class Pricing:
             duals = None if found.duals is None else found.duals * self.row_scale * size
             found = Solution(found.status, found.x, found.value * size, found.bound * size, duals, found.ray)
         elif self.is_cone:
-            # A cone offers rays or its apex. Asked for its best point, an interior-point method drifts along a flat side.
+            # A cone offers rays or its apex. Asked for its best point, an interior-point method drifts along a flat
+            # side.
             apex = Solution(Status.OPTIMAL, np.zeros(len(cost)), 0.0, 0.0)
             return self._steepest_ray(cost, otherwise=apex)
         else:

@@ -40,12 +40,8 @@ class PrimalDual(Engine):
         self.row_scale = 1 / linear.rows.scale
         self.slack_rows = np.flatnonzero(~linear.equality)
         slacked, slacks = linear.with_columns(np.zeros(len(self.slack_rows)), np.inf)
-        rows = linear.rows.affine * self.row_scale + Affine.columns(slacks).summed(
-            self.slack_rows, len(linear.rows)
-        )
-        self.standard = replace(
-            slacked, rows=Rows(rows.widened(slacked.width)), equality=np.ones(len(rows), bool)
-        )
+        rows = linear.rows.affine * self.row_scale + Affine.columns(slacks).summed(self.slack_rows, len(linear.rows))
+        self.standard = replace(slacked, rows=Rows(rows.widened(slacked.width)), equality=np.ones(len(rows), bool))
 
     def minimize(self, cost: Affine) -> Solution:
         run, standard = self.run, self.standard
@@ -77,12 +73,11 @@ class PrimalDual(Engine):
         way_out = "Correct dual_start=, or leave it out to have a start found."
         slack = column - (self.standard.width - len(self.slack_rows))
         if slack >= 0:
-            text = (
-                "The start is not dual feasible in the slack column of {row}: that dual has the wrong sign."
-            )
+            text = "The start is not dual feasible in the slack column of {row}: that dual has the wrong sign."
             return Refusal(f"{text} {way_out}", row=int(self.slack_rows[slack]))
         return Refusal(
-            f"The start is not dual feasible in the column of {{column}}: its reduced cost has the wrong sign. {way_out}",
+            f"The start is not dual feasible in the column of {{column}}: its reduced cost has the wrong sign. "
+            f"{way_out}",
             column=column,
         )
 
@@ -90,9 +85,7 @@ class PrimalDual(Engine):
 def _reduced_costs(program: Program, cost: Array, multipliers: Array) -> tuple[Array, Array]:
     """The reduced costs, and the size below which each counts as 0."""
     transposed = program.rows.affine.matrix.T
-    noise = _ZERO * (
-        np.abs(cost) + abs(transposed) @ np.abs(multipliers) + 1e-3 * np.abs(cost).max(initial=0)
-    )
+    noise = _ZERO * (np.abs(cost) + abs(transposed) @ np.abs(multipliers) + 1e-3 * np.abs(cost).max(initial=0))
     return cost + transposed @ multipliers, noise
 
 
@@ -135,21 +128,20 @@ def _ascend(program: Program, cost: Array, multipliers: Array, run: Run, constan
         done = found.value <= _ZERO
         dual_value = float(multipliers @ functions.constant + reduced @ held)
         bound = -np.inf if constant is None else dual_value + constant
-        step = f"{'seeking a start: ' * (constant is None)}{np.sum(reduced == 0)} tight columns, artificials {found.value:.6g}"
+        step = (
+            f"{'seeking a start: ' * (constant is None)}{np.sum(reduced == 0)} tight columns, artificials "
+            f"{found.value:.6g}"
+        )
         run.record(float(cost @ x) + constant if done and constant is not None else np.inf, bound, step)
         slope = transposed @ direction
-        closing = np.flatnonzero(
-            (reduced * slope < 0) & (np.abs(slope) > _ZERO) & (program.lower < program.upper)
-        )
+        closing = np.flatnonzero((reduced * slope < 0) & (np.abs(slope) > _ZERO) & (program.lower < program.upper))
         if done or not len(closing):
             if not done and not program.admits(program.tidied(x)):
                 return Solution(Status.INFEASIBLE)
             # The steps' rounding adds up, so the proof is made afresh from the multipliers.
             exact, noise = _reduced_costs(program, cost, multipliers)
             if np.any(_wrong_sign(program, exact) & (np.abs(exact) > 1e3 * noise)):
-                return Solution(
-                    Status.FAILED, x, message="Rounding has spoilt the primal-dual method's multipliers."
-                )
+                return Solution(Status.FAILED, x, message="Rounding has spoilt the primal-dual method's multipliers.")
             return Solution(Status.OPTIMAL, x, float(cost @ x), bound, multipliers)
         steps = -reduced[closing] / slope[closing]
         multipliers = multipliers + steps.min() * direction

@@ -5,6 +5,7 @@ Integrality is relaxed throughout: what follows without it follows with it.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,7 +15,6 @@ from pyomo_fuzzy.algorithms.linear_slack import LinearSlack
 from pyomo_fuzzy.algorithms.run import Run
 from pyomo_fuzzy.backends.base import Solution, Status
 from pyomo_fuzzy.numbers.shapes import Array
-from pyomo_fuzzy.program.affine import Affine
 from pyomo_fuzzy.program.program import Program
 from pyomo_fuzzy.program.rows import Rows
 from pyomo_fuzzy.progress import progress_bar
@@ -34,9 +34,15 @@ class Slack:
     exact: bool
 
 
+def _sides(program: Program, rows: Array) -> list[tuple[int, float]]:
+    """The rows as inequalities, each with its sign: an equality is two."""
+    return [(row, turn) for row in rows.tolist() for turn in (1.0, -1.0)[: 1 + program.equality[row]]]
+
+
 def _twins(program: Program) -> Array:
     """The linear inequalities, scaled alike, that an earlier or a tighter one with the same left side implies."""
-    affine, tightest = program.rows.affine, {}
+    affine = program.rows.affine
+    tightest: dict[tuple[bytes, bytes], int] = {}
     matrix, implied = affine.matrix.sorted_indices(), np.zeros(len(affine), bool)
     for row in np.flatnonzero(~program.equality).tolist():
         span = slice(matrix.indptr[row], matrix.indptr[row + 1])
@@ -74,14 +80,10 @@ def _linear_pass(program: Program, group: Array, scale: Array, eligible: Array, 
                 continue
             search.set_present(own, False)
             margin = np.inf
-            for row, turn in [
-                (row, turn) for row in own.tolist() for turn in (1.0, -1.0)[: 1 + program.equality[row]]
-            ]:
+            for row, turn in _sides(program, own):
                 slope, span = np.zeros(program.width), slice(matrix.indptr[row], matrix.indptr[row + 1])
                 slope[matrix.indices[span]] = turn * matrix.data[span]
-                greatest, x = search.greatest(
-                    slope, turn * rows.constant[row], own[:0] if screened[row] else own
-                )
+                greatest, x = search.greatest(slope, turn * rows.constant[row], own[:0] if screened[row] else own)
                 rounding = noise[row] + (0 if x is None else 1e-12 * np.abs(slope) @ np.abs(x))
                 margin = min(margin, 0.0 if abs(greatest) <= rounding else -greatest * scale[row])
                 if margin < 0:
@@ -108,33 +110,29 @@ def _convex_relaxation(program: Program) -> Program:
     return pruned(replace(program, rows=rows).take(kept))
 
 
+def _same_norms(row: Rows, others: Program) -> Iterator[tuple[Rows, float]]:
+    """The other rows whose one norm is a multiple of this row's, each with that multiple."""
+    rows, probe = others.rows, np.linspace(1, 2, others.width)
+    own, theirs = row.members.absolute()(probe), rows.members.absolute()(probe)
+    ratios = rows.lengths(theirs) / np.linalg.norm(own)
+    alike = (rows.sizes == row.sizes[0]) & (rows.weight > 0) & (rows.by_row()[rows.owner] == 1)
+    alike &= np.isclose(np.bincount(rows.norm_of_member, theirs, len(ratios)), ratios * own.sum(), rtol=1e-9, atol=0)
+    for norm in np.flatnonzero(alike):
+        other, ratio = rows.take(rows.owner[norm]), float(ratios[norm])
+        apart = [(other.members - row.members * (turn * ratio)).absolute()(probe).max() for turn in (1, -1)]
+        if min(apart) <= 1e-12 * ratio * own.max():
+            yield other, ratio
+
+
 def _ceilings(row: Rows, others: Program) -> list[Rows]:
     """Concave functions that are at least the row wherever the others hold."""
     ceilings = [_norms_as_sums(row, row.weight > 0, others)]
     if len(row.sizes) == 1 and row.weight[0] > 0:
-        # Another row with the same norm, say at a higher probability, caps it.
-        rows, length = others.rows, row.members.absolute()(np.linspace(1, 2, others.width))
-        prints = rows.lengths(rows.members.absolute()(np.linspace(1, 2, others.width)))
-        fit = (rows.sizes == row.sizes[0]) & (rows.weight > 0) & (rows.by_row()[rows.owner] == 1)
-        sums = np.bincount(
-            rows.norm_of_member, rows.members.absolute()(np.linspace(1, 2, others.width)), len(rows.sizes)
-        )
-        for norm in np.flatnonzero(
-            fit & np.isclose(sums * np.linalg.norm(length), prints * length.sum(), rtol=1e-9)
-        ):
-            other, ratio = rows.take(rows.owner[norm]), prints[norm] / np.linalg.norm(length)
-            apart = [
-                (other.members - row.members * (turn * ratio)).absolute()(np.ones(others.width)).max()
-                for turn in (1, -1)
-            ]
-            if min(apart) <= 1e-12 * prints[norm]:
-                ceilings.append(
-                    Rows(row.affine - other.affine * float(row.weight[0] / (other.weight[0] * ratio)))
-                )
+        # Another row with the same norm, say at a higher probability, caps that norm.
+        for other, ratio in _same_norms(row, others):
+            ceilings.append(Rows(row.affine - other.affine * float(row.weight[0] / (other.weight[0] * ratio))))
     atoms = others.atoms.mask(others.width)
-    return [
-        ceiling for ceiling in ceilings if np.all(ceiling.weight < 0) and not ceiling.touches(atoms).any()
-    ]
+    return [ceiling for ceiling in ceilings if np.all(ceiling.weight < 0) and not ceiling.touches(atoms).any()]
 
 
 def _least_slack(others: Program, row: Rows, run: Run) -> Slack | None:
@@ -144,11 +142,7 @@ def _least_slack(others: Program, row: Rows, run: Run) -> Slack | None:
 
     def refutes(found: Solution) -> bool:
         x = None if found.x is None else others.atoms.completed(found.x[: others.width])
-        return (
-            x is not None
-            and pruned(others).admits(np.nan_to_num(x))
-            and bool(row(x)[0] > row.tolerance(x)[0])
-        )
+        return x is not None and pruned(others).admits(np.nan_to_num(x)) and bool(row(x)[0] > row.tolerance(x)[0])
 
     for ceiling in _ceilings(row, others):
         found = minimize(relaxation, -ceiling, run.auxiliary(), least=-1e3 * size)
@@ -158,9 +152,7 @@ def _least_slack(others: Program, row: Rows, run: Run) -> Slack | None:
         if (
             found.x is not None
             and margin < -noise
-            and refutes(
-                minimize(relaxation, -Rows(row.tangents(found.x)), run.auxiliary(), least=-1e3 * size)
-            )
+            and refutes(minimize(relaxation, -Rows(row.tangents(found.x)), run.auxiliary(), least=-1e3 * size))
         ):
             return None
     exact = np.all(row.weight < 0) and pruned(others.with_rows(-row)).is_conic
@@ -171,9 +163,7 @@ def _least_slack(others: Program, row: Rows, run: Run) -> Slack | None:
     return Slack(margin if margin > 10 * noise else 0.0, bool(exact)) if margin >= -noise else None
 
 
-def redundant_groups(
-    program: Program, group: Array, run: Run, first: Array | None = None
-) -> dict[int, Slack]:
+def redundant_groups(program: Program, group: Array, run: Run, first: Array | None = None) -> dict[int, Slack]:
     """The groups that can go together, for a program that has a point. Those in `first` are tried first."""
     program = program.relaxed()
     rows, scale = program.rows, program.rows.scale
@@ -183,39 +173,17 @@ def redundant_groups(
     if linear.all():
         return slacks
     # Those already removed come last, only to have their margins measured against the curved rows too.
-    order = sorted(
-        np.unique(group).tolist(), key=lambda g: (g in slacks, first is None or g not in first, -g)
-    )
+    order = sorted(np.unique(group).tolist(), key=lambda g: (g in slacks, first is None or g not in first, -g))
     with progress_bar("redundancy", len(order)) as bar:
         for number in order:
             own = np.flatnonzero(group == number)
             others = program.take(~np.isin(group, [number, *slacks]))
-            sides = [
-                rows.take(row) * turn for row in own for turn in (1.0, -1.0)[: 1 + program.equality[row]]
-            ]
+            sides = [rows.take(row) * turn for row, turn in _sides(program, own)]
             found = [] if run.settings.expired else [_least_slack(others, side, run) for side in sides]
             proven = [slack for slack in found if slack is not None]
             if len(proven) == len(sides):
-                slacks[number] = Slack(
-                    min(slack.margin for slack in proven), all(slack.exact for slack in proven)
-                )
+                slacks[number] = Slack(min(slack.margin for slack in proven), all(slack.exact for slack in proven))
             elif number in slacks:
                 slacks[number] = replace(slacks[number], exact=False)
             bar.update()
     return slacks
-
-
-def intercepts(rows: Rows, at: Array) -> tuple[Array, Array]:
-    """Where each row, linearised at a point, meets each axis; and the rows that are the outermost on no axis.
-
-    This is the screen of "A Redundancy Detection Algorithm for Fuzzy Stochastic Multi-Objective Linear
-    Fractional Programming Problems". It proves nothing.
-    """
-    lines: Affine = rows.tangents(at).widened(len(at))
-    slopes, constant = lines.matrix.toarray().T, lines.constant
-    table = np.divide(-constant, slopes, out=np.full(slopes.shape, np.nan), where=slopes != 0)
-    # A row that cuts off the origin is decisive where its intercept is largest, and any other where it is smallest.
-    pivots = []
-    for counts, turn in (((constant > 0) & (slopes < 0), 1), ((constant <= 0) & (slopes > 0), -1)):
-        pivots.append(np.where(counts, turn * table, -np.inf).argmax(axis=1)[counts.any(axis=1)])
-    return table, np.setdiff1d(np.arange(len(rows)), np.concatenate(pivots))

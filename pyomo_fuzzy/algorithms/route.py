@@ -45,9 +45,7 @@ def optimise(program: Program, goal: Goal, run: Run) -> Solution:
         Fraction: "Dinkelbach's method",
         Quotient: "Dinkelbach's method on the root of the uncertain row",
     }
-    run.note(
-        names.get(type(goal), "generalised Dinkelbach method"), "it is exact for any ratio, in a few solves"
-    )
+    run.note(names.get(type(goal), "generalised Dinkelbach method"), "it is exact for any ratio, in a few solves")
     return dinkelbach(program, goal, run, _first_level(program, goal, run))
 
 

@@ -40,9 +40,7 @@ class RowGeneration(Engine):
         self.batch = max(program.width // 2, 20)
 
     def minimize(self, cost: Affine) -> Solution:
-        self.run.note(
-            f"row generation over {self.lazy.sum()} rows", "cones far outnumber variables, so few can bind"
-        )
+        self.run.note(f"row generation over {self.lazy.sum()} rows", "cones far outnumber variables, so few can bind")
         if self.program.integer.any():
             self._generate(self.program.relaxed(), cost, self.run.auxiliary())
         return self._generate(self.program, cost, self.run)
@@ -82,7 +80,9 @@ class RowGeneration(Engine):
             self.add(depth, violated)
 
     def depths(self, x: Array) -> tuple[Array, Array]:
-        """Each row's violation in units of its tolerance, which grows with its size; and the absent rows that are violated."""
+        """Each row's violation in units of its tolerance, which grows with its size; and the absent rows that are
+        violated.
+        """
         depth = self.program.excess(x) / self.program.rows.tolerance(x)
         return depth, ~self.working & (depth > 0.01)
 

@@ -62,14 +62,10 @@ def minimise_total(program: Program, goal: Total, run: Run, optimise: Optimiser)
     if found.x is not None and np.isfinite(goal.loss(found.x)):
         points.insert(0, found.x)
     if not points or found.status is Status.UNBOUNDED:
-        return Solution(
-            Status.FAILED if found.converged else found.status, bound=bound, message=found.message
-        )
+        return Solution(Status.FAILED if found.converged else found.status, bound=bound, message=found.message)
     x = min(points, key=goal.loss)
     value = goal.loss(x)
     if gap_closed(value, bound, 1e-6 * sum(abs(aim.value(x)) for aim in goal.aims) + 1e-8):
         return Solution(Status.OPTIMAL, x, value, min(bound, value))
     stopped = found.status in (Status.LOCAL, Status.TIME_LIMIT, Status.ITERATION_LIMIT)
-    return Solution(
-        found.status if stopped else Status.FEASIBLE, x, value, min(bound, value), message=found.message
-    )
+    return Solution(found.status if stopped else Status.FEASIBLE, x, value, min(bound, value), message=found.message)

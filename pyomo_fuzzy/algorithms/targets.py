@@ -25,9 +25,7 @@ def best_degree(program: Program, goal: Degree, run: Run, optimise: Optimiser) -
         run.note("search on the level, as the shapes differ")
         solution = dinkelbach(program, goal, run)
     else:
-        run.note(
-            f"{goal.measure} of the target as a ratio", "the degree rises with the ratio of margin to spread"
-        )
+        run.note(f"{goal.measure} of the target as a ratio", "the degree rises with the ratio of margin to spread")
         solution = _by_ratio(program, goal, goal.ratio, run, optimise)
     if solution.status is Status.OPTIMAL and solution.value == 0:
         message = f"The target is out of reach: its {goal.measure} is 0 at every feasible point."
@@ -37,9 +35,7 @@ def best_degree(program: Program, goal: Degree, run: Run, optimise: Optimiser) -
 
 
 def _settled(found: Solution, degree: float) -> Solution:
-    return replace(
-        found, value=-degree, bound=-degree if found.status is Status.OPTIMAL else -1.0, duals=None
-    )
+    return replace(found, value=-degree, bound=-degree if found.status is Status.OPTIMAL else -1.0, duals=None)
 
 
 def _reaching(program: Program, row: Rows, run: Run) -> tuple[Solution, bool]:
@@ -55,11 +51,7 @@ def _certain(program: Program, ratio: Fraction, run: Run) -> Solution | None:
     spread = ratio.denominator
     if spread.range(program.lower, program.upper)[0][0] > 0:
         return None
-    sure = (
-        program.with_rows(spread.members, equality=True)
-        if np.any(spread.sizes > 1)
-        else program.with_rows(spread)
-    )
+    sure = program.with_rows(spread.members, equality=True) if np.any(spread.sizes > 1) else program.with_rows(spread)
     found, reached = _reaching(sure, ratio.numerator, run.auxiliary())
     return _settled(replace(narrowed(found, program), status=Status.OPTIMAL), 1.0) if reached else None
 
@@ -95,8 +87,9 @@ def _by_ratio(program: Program, goal: Degree, ratio: Fraction, run: Run, optimis
             beyond, reached = _reaching(program, ratio.at(-end), run)
             if reached:
                 return _settled(replace(beyond, status=Status.OPTIMAL), 1.0)
-        message = f"The {goal.measure} approaches {limit:.6g} as the variables grow, but no point attains it. Give them bounds."
+        message = (
+            f"The {goal.measure} approaches {limit:.6g} as the variables grow, but no point attains it. "
+            "Give them bounds."
+        )
         return Solution(Status.NOT_ATTAINED, bound=-limit, message=message)
-    return replace(
-        _settled(nearest, -goal.loss(nearest.x)), status=found.status, bound=-limit, message=found.message
-    )
+    return replace(_settled(nearest, -goal.loss(nearest.x)), status=found.status, bound=-limit, message=found.message)

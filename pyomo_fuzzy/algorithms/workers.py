@@ -27,9 +27,7 @@ def _same(piece: Any) -> Any:
     return piece
 
 
-def _run_batch(
-    pool: str, build: Build, job: Job, calls: list[tuple[int, Any]], pieces: dict[int, Any] | None
-) -> Any:
+def _run_batch(pool: str, build: Build, job: Job, calls: list[tuple[int, Any]], pieces: dict[int, Any] | None) -> Any:
     with _LOCK:
         held = _HELD.setdefault(pool, {})
         _HELD.move_to_end(pool)
@@ -90,9 +88,7 @@ class Workers:
                 result = futures[place].result()
                 if isinstance(result, str):
                     # Others that lack their pieces get them now too, so that they work side by side.
-                    for other in range(
-                        place, min(place + max(_MOST_BATCHES, len(self.addresses)), len(batches))
-                    ):
+                    for other in range(place, min(place + max(_MOST_BATCHES, len(self.addresses)), len(batches))):
                         if futures[other].done() and isinstance(futures[other].result(), str):
                             futures[other] = self._submit(job, batches[other], other, send=True)
                     result = futures[place].result()

@@ -22,7 +22,10 @@ from pyomo_fuzzy.task import METHOD_OPTIONS, Task, make_run, make_task
 
 @dataclass(frozen=True)
 class Trial:
-    """`violation` is the most by which any row is broken. `note` is the route, or why the combination does not apply."""
+    """`violation` is the most by which any row is broken.
+
+    `note` is the route, or why the combination does not apply.
+    """
 
     solver: str
     method: str
@@ -46,9 +49,7 @@ def _trial(task: Task, is_ratio: bool, solver: Any, method: str, options: dict[s
     name, account = solver_name(solver), Account()
     if method in ("charnes_cooper", "dinkelbach") and not is_ratio:
         return Trial(name, method, "not applicable", note="The objective is not a ratio.")
-    foreign = {
-        keyword for other, keywords in METHOD_OPTIONS.items() if other != method for keyword in keywords
-    }
+    foreign = {keyword for other, keywords in METHOD_OPTIONS.items() if other != method for keyword in keywords}
     if solver in BUILT_IN:
         with suppress(ImportError):  # loading a solver is no part of its time
             import_module({"ipopt": "cyipopt", "scip": "pyscipopt", "highs": "highspy"}.get(solver, solver))
@@ -81,8 +82,7 @@ def compare(model: Any, solvers: Any = BUILT_IN, methods: Any = ("auto",), **opt
     `options` are those of `solve`; a `timelimit` applies to each combination.
     """
     solvers, methods = (
-        [given] if isinstance(given, str) or hasattr(given, "solve") else list(given)
-        for given in (solvers, methods)
+        [given] if isinstance(given, str) or hasattr(given, "solve") else list(given) for given in (solvers, methods)
     )
     if options.keys() & {"solver", "method"}:
         raise ModelError("compare takes lists: solvers=[...] and methods=[...].")

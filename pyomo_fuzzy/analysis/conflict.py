@@ -78,11 +78,7 @@ def find_conflict(reading: Reading, run: Run) -> Conflict:
         return feasibility(part(numbers), run) is Status.INFEASIBLE
 
     def measures_of(chosen: Array) -> list[str]:
-        return [
-            name
-            for name in ("probability", *MEASURES)
-            if not np.isnan(reading.rows.levels[name][chosen]).all()
-        ]
+        return [name for name in ("probability", *MEASURES) if not np.isnan(reading.rows.levels[name][chosen]).all()]
 
     levelled = np.any([~np.isnan(reading.rows.levels[name]) for name in ("probability", *MEASURES)], axis=0)
     uncertain, crisp = (np.unique(reading.source[chosen]).tolist() for chosen in (levelled, ~levelled))

@@ -14,8 +14,8 @@ from pyomo_fuzzy.analysis.conflict import feasibility, find_conflict
 from pyomo_fuzzy.annotations import linking_rows
 from pyomo_fuzzy.backends.base import Status
 from pyomo_fuzzy.backends.choice import problem_class
-from pyomo_fuzzy.components.constraint import FuzzyRow, is_guarded
-from pyomo_fuzzy.components.objective import FuzzyGoal
+from pyomo_fuzzy.components.constraint import unguarded
+from pyomo_fuzzy.components.levels import current_levels
 from pyomo_fuzzy.plotting import axes
 from pyomo_fuzzy.program.affine import Affine
 from pyomo_fuzzy.program.rows import Rows
@@ -57,8 +57,7 @@ class Explanation(Report):
     def __repr__(self) -> str:
         (_, *rows), notes = self._shown()
         entries = [
-            f"{name} ({levels})\n     {written}\n  => {equivalent}"
-            for name, levels, written, equivalent in rows
+            f"{name} ({levels})\n     {written}\n  => {equivalent}" for name, levels, written, equivalent in rows
         ]
         return "\n".join(entries + notes)
 
@@ -68,8 +67,7 @@ class Explanation(Report):
         partition = by_linking_rows(program, linking_rows(self._task.reading, None, None))
         entries = incidence(program).tocoo()
         row, column = (
-            np.argsort(np.argsort(block, kind="stable"))
-            for block in (partition.row_block, partition.column_block)
+            np.argsort(np.argsort(block, kind="stable")) for block in (partition.row_block, partition.column_block)
         )
         ax, linking = axes(ax, "variable", "row"), partition.row_block[entries.row] == MASTER
         size = float(np.clip(180 / max(entries.shape[0], entries.shape[1] / 1.5, 1), 0.5, 8))
@@ -100,24 +98,13 @@ def _six_digits(values: Any) -> Any:
 
 
 def _texts(writer: Writer, rows: Rows) -> list[str]:
-    short = Rows(
-        _rounded(rows.affine), _rounded(rows.members), rows.sizes, rows.owner, _six_digits(rows.weight)
-    )
+    short = Rows(_rounded(rows.affine), _rounded(rows.members), rows.sizes, rows.owner, _six_digits(rows.weight))
     return [str(expression) for expression in writer.expressions(short)]
 
 
 def _entry(component: Any, equivalent: str) -> list[str]:
-    levelled = isinstance(component, FuzzyRow | FuzzyGoal)
-    levels = component.parent_component()._levels(component.index()) if levelled else {}  # type: ignore[union-attr]
-    written = component.expr
-    if component.ctype is pyo.Constraint:
-        written = written.create_node_with_local_data(
-            tuple(side.arg(1) if is_guarded(side) else side for side in written.args)
-        )
-    elif is_guarded(written):
-        written = written.arg(1)
-    stated = ", ".join(f"{name} {level:g}" for name, level in levels.items()) or "ranked"
-    return [component.name, stated, " ".join(str(written).split()), equivalent]
+    stated = ", ".join(f"{name} {level:g}" for name, level in current_levels(component).items()) or "ranked"
+    return [component.name, stated, " ".join(str(unguarded(component.expr)).split()), equivalent]
 
 
 def _objective_text(writer: Writer, aim: Aim) -> str:
@@ -139,10 +126,9 @@ def _objective_text(writer: Writer, aim: Aim) -> str:
 def _table(task: Task, run: Run) -> list[list[str]]:
     reading, original = task.reading, task.model.reading
     writer = Writer(pyo.ConcreteModel(), reading.box, reading.variables)
-    shown = original.rows.holding(np.ones(len(original.rows.row), bool)) | ~np.isnan(
-        reading.rows.levels["tolerance"]
-    )
-    rows, sides = task.program.rows.take(shown), {}
+    shown = original.rows.holding(np.ones(len(original.rows.row), bool)) | ~np.isnan(reading.rows.levels["tolerance"])
+    rows = task.program.rows.take(shown)
+    sides: dict[int, list[str]] = {}
     turn = np.where(reading.side[shown] < 0, -1.0, 1.0)
     bounds = _six_digits(-turn * rows.affine.constant + 0.0)
     signs = np.where(reading.equality[shown], "==", np.where(turn < 0, ">=", "<="))
@@ -156,9 +142,7 @@ def _table(task: Task, run: Run) -> list[list[str]]:
         sides.setdefault(number, []).append(f"{text} {sign} {bound:g}")
     table = [_entry(reading.constraints[number], " and ".join(texts)) for number, texts in sides.items()]
     uncertain = [o.component for o in original.objectives if len(o.parts.row) or o.measure]
-    return table + [
-        _entry(objective, _objective_text(writer, task.aim(objective, run))) for objective in uncertain
-    ]
+    return table + [_entry(objective, _objective_text(writer, task.aim(objective, run))) for objective in uncertain]
 
 
 def _class_of(task: Task, aims: list[Aim]) -> str:
@@ -170,11 +154,7 @@ def _class_of(task: Task, aims: list[Aim]) -> str:
     name = problem_class(lift(pruned(program) if conic is None else conic.program).program)
     ratios = sum(not isinstance(goal, Plain) for goal in goals)
     return name + (
-        ""
-        if not ratios
-        else " with a ratio objective"
-        if len(goals) == 1
-        else f" with {ratios} ratio objectives"
+        "" if not ratios else " with a ratio objective" if len(goals) == 1 else f" with {ratios} ratio objectives"
     )
 
 
@@ -191,18 +171,12 @@ def _describe_conflict(explanation: Explanation, run: Run) -> None:
     if names and not conflict.alone:
         say("They are all crisp, so no level helps.")
     cases = [(reading.constraints[number].name, levels) for number, levels in conflict.alone.items()]
-    explanation.highest_levels = ComponentMap(
-        (reading.constraints[k], levels) for k, levels in conflict.alone.items()
-    )
+    explanation.highest_levels = ComponentMap((reading.constraints[k], levels) for k, levels in conflict.alone.items())
     for name, levels in [*cases, ("all of them at once", conflict.together)]:
         for measure, level in levels.items():
             say(
                 f"  {name}: "
-                + (
-                    f"no lower {measure} is enough."
-                    if level is None
-                    else f"could hold up to {measure} {level:.6g}."
-                )
+                + (f"no lower {measure} is enough." if level is None else f"could hold up to {measure} {level:.6g}.")
             )
     if not conflict.is_only_one:
         say("Other uncertain rows conflict too. They show once this conflict is resolved.")
@@ -231,9 +205,7 @@ def explain(model: Any, timelimit: float | None = 60, **options: Any) -> Explana
     ]
     with task.reading.naming():
         feasible = {Status.OPTIMAL: True, Status.INFEASIBLE: False}.get(feasibility(task.reading, run))
-        explanation = Explanation(
-            _class_of(task, aims), list(run.route), feasible, task, _table(task, run), reasons
-        )
+        explanation = Explanation(_class_of(task, aims), list(run.route), feasible, task, _table(task, run), reasons)
         if feasible is False:
             _describe_conflict(explanation, run)
     return explanation

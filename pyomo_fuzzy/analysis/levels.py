@@ -71,12 +71,10 @@ def level_sweep(model: Any, levels: Any, measure: str = "probability", **options
     levels = numbers_in("levels", levels, *RANGES[measure])
     whole = read_model(model)
     run, reading = prepared(make_run(**options), whole), whole.reading
-    if all(
-        np.isnan(rows.levels[measure]).all()
-        for rows in (reading.rows, *(o.parts for o in reading.objectives))
-    ):
+    if all(np.isnan(rows.levels[measure]).all() for rows in (reading.rows, *(o.parts for o in reading.objectives))):
         raise ModelError(
-            f"No active FuzzyConstraint or FuzzyObjective has a {measure}. Sweep the model before transforming it, by a measure that it uses."
+            f"No active FuzzyConstraint or FuzzyObjective has a {measure}. "
+            "Sweep the model before transforming it, by a measure that it uses."
         )
     found = solve_each(
         "level sweep",

@@ -52,9 +52,7 @@ class ParetoFront(Report):
         return ["point", *self.names, "status"], rows
 
     def _notes(self) -> list[str]:
-        unproven = ["Points whose status is not optimal may be dominated."] * (
-            set(self.status) != {"optimal"}
-        )
+        unproven = ["Points whose status is not optimal may be dominated."] * (set(self.status) != {"optimal"})
         return unproven + [f"{self._unfinished} solves gave no point, so the front may have gaps."] * bool(
             self._unfinished
         )
@@ -68,9 +66,7 @@ class ParetoFront(Report):
         ax = axes(ax, "", "share of the objective's range")
         low, high = self.values.min(axis=0), self.values.max(axis=0)
         ax.plot(((self.values - low) / np.where(high > low, high - low, 1)).T, ".-", alpha=0.6)
-        labels = [
-            f"{plain(name)}\n{a:.4g} to {b:.4g}" for name, a, b in zip(self.names, low, high, strict=True)
-        ]
+        labels = [f"{plain(name)}\n{a:.4g} to {b:.4g}" for name, a, b in zip(self.names, low, high, strict=True)]
         ax.set_xticks(range(len(labels)), labels)
         return ax
 
@@ -92,10 +88,7 @@ def _grid(ideal: Array, worst: Array, points: int) -> list[Array]:
         return [np.array([np.inf, cap]) for cap in np.linspace(worst[1], ideal[1], points)[1:-1]]
     # The ends can understate how bad an efficient value gets, so each axis starts with no cap.
     steps = max(math.ceil(points ** (1 / others)), 2)
-    ticks = [
-        [np.inf, *np.linspace(high, low, steps + 1)[1:-1]]
-        for low, high in zip(ideal[1:], worst[1:], strict=True)
-    ]
+    ticks = [[np.inf, *np.linspace(high, low, steps + 1)[1:-1]] for low, high in zip(ideal[1:], worst[1:], strict=True)]
     return [np.array([np.inf, *caps]) for caps in itertools.product(*ticks)][1:]
 
 
@@ -118,9 +111,7 @@ def pareto_front(model: Any, points: int = 20, **options: Any) -> ParetoFront:
     task = make_task(model, run)
     sources, records = task.model.sources, task.model.records
     if len(sources) < 2:
-        raise ModelError(
-            f"A Pareto front needs two or more active objectives, and the model has {len(sources)}."
-        )
+        raise ModelError(f"A Pareto front needs two or more active objectives, and the model has {len(sources)}.")
     names = [" and ".join(origins(records, o)[-1].name for o in objectives_in(source)) for source in sources]
     aims = [task.aim(source, run) for source in sources]
     costs_of = [aim.weighted(1.0) for aim in aims]
@@ -144,9 +135,7 @@ def pareto_front(model: Any, points: int = 20, **options: Any) -> ParetoFront:
                 f"The front has no end for {name}: optimising it, and then the others, {cause}. {end.message}".strip()
             )
     ideal, worst = costs.min(axis=0), costs.max(axis=0)
-    spans = np.maximum(
-        worst - ideal, 1e-2 * np.maximum(np.abs(worst), 1e-3) * (worst - ideal <= 1e-6 * np.abs(worst))
-    )
+    spans = np.maximum(worst - ideal, 1e-2 * np.maximum(np.abs(worst), 1e-3) * (worst - ideal <= 1e-6 * np.abs(worst)))
     caps = _grid(ideal, worst, points) if np.any(worst - ideal > _SAME * spans) else []
     costs = search([Request(0, cap, spans) for cap in caps])
 
@@ -159,9 +148,7 @@ def pareto_front(model: Any, points: int = 20, **options: Any) -> ParetoFront:
     discrete = len(aims) == 2 and (task.program.integer | task.program.atoms.mask(task.program.width)).all()
     while discrete and len(front()) < points and (fresh := [k for k in front() if k not in probed]):
         probed.update(fresh)
-        costs = search(
-            [Request(0, np.array([np.inf, costs[k, 1] - 2 * _SAME * spans[1]]), spans) for k in fresh]
-        )
+        costs = search([Request(0, np.array([np.inf, costs[k, 1] - 2 * _SAME * spans[1]]), spans) for k in fresh])
     kept = front()
     kept = [kept[k] for k in _spread_out(costs[kept] / spans, costs[kept].argmin(axis=0), points)]
     return ParetoFront(

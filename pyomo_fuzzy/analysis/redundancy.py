@@ -12,7 +12,7 @@ import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap
 
 from pyomo_fuzzy.algorithms.engines import minimize
-from pyomo_fuzzy.algorithms.redundant_rows import Slack, intercepts, redundant_groups
+from pyomo_fuzzy.algorithms.redundant_rows import Slack, redundant_groups
 from pyomo_fuzzy.algorithms.run import Run
 from pyomo_fuzzy.backends.base import Status
 from pyomo_fuzzy.errors import ModelError
@@ -23,6 +23,7 @@ from pyomo_fuzzy.program.program import Program
 from pyomo_fuzzy.program.records import Blend
 from pyomo_fuzzy.program.rows import Rows
 from pyomo_fuzzy.reductions.aims import value_at
+from pyomo_fuzzy.reductions.intercepts import intercepts
 from pyomo_fuzzy.report import Report
 from pyomo_fuzzy.task import Task, make_run, make_task
 
@@ -59,9 +60,7 @@ class Redundancy(Report):
             for component, margin in found.items():
                 exact = id(component) not in self._bounded_only
                 strength = "strong" if margin > 0 else "weak" if exact else "at least weak"
-                rows.append(
-                    [component.name, kind, strength, margin, "exact" if exact else "lower bound", kept]
-                )
+                rows.append([component.name, kind, strength, margin, "exact" if exact else "lower bound", kept])
         return ["component", "kind", "redundancy", "margin", "margin is", "removal preserves"], rows
 
     def _notes(self) -> list[str]:
@@ -84,23 +83,15 @@ def _add_objectives(report: Redundancy, task: Task, level: float | None, run: Ru
     # As in fuzzy.scalarize: unless all are minimised, those that are count negatively.
     turn, ones = 1.0 if all(aim.sense > 0 for aim in aims) else -1.0, box.atoms.completed(np.ones(box.width))
     if level is None:
-        quiet = [
-            o if o.measure else replace(o, parts=o.parts.at_levels(probability=0.5))
-            for o in reading.objectives
-        ]
-        level = turn * float(
-            np.max([aim.sense * value_at(o, box, ones) for aim, o in zip(aims, quiet, strict=True)])
-        )
+        quiet = [o if o.measure else replace(o, parts=o.parts.at_levels(probability=0.5)) for o in reading.objectives]
+        level = turn * float(np.max([aim.sense * value_at(o, box, ones) for aim, o in zip(aims, quiet, strict=True)]))
         if not math.isfinite(level):
             report.notes.append(
                 "Some objective has no value at x = (1, ..., 1). Give level= to compare the objectives."
             )
             return
     rows = Rows.stack(
-        [
-            cost.goal.at(cost.loss_of(turn * level)) * cost.scale
-            for cost in (aim.weighted(1.0) for aim in aims)
-        ]
+        [cost.goal.at(cost.loss_of(turn * level)) * cost.scale for cost in (aim.weighted(1.0) for aim in aims)]
     )
     table, flagged = intercepts(rows, ones)
     held = [j for j in np.unique(rows.pattern().matrix.indices) if reading.variables[j] is not None]
@@ -117,14 +108,16 @@ def _add_objectives(report: Redundancy, task: Task, level: float | None, run: Ru
     if outcome is not Status.OPTIMAL:
         finding = "No point reaches" if outcome is Status.INFEASIBLE else "No point was found that reaches"
         report.notes.append(
-            f"{finding} the level {level:.7g} in every objective, so anything would follow there, and no objective is removed. Try another level=."
+            f"{finding} the level {level:.7g} in every objective, so anything would follow there, and no "
+            "objective is removed. Try another level=."
         )
         return
     for number, slack in sorted(redundant_groups(program, np.arange(len(rows)), run, flagged).items()):
         report._add(report.objectives, sources[number], slack)
     if report.objectives:
         report.notes.append(
-            f"An objective's redundancy holds at the level {level:.7g} only. Removing it may change the Pareto front and any weighted optimum."
+            f"An objective's redundancy holds at the level {level:.7g} only. "
+            "Removing it may change the Pareto front and any weighted optimum."
         )
     if doubted := [source.name for source in report.flagged if source not in report.objectives]:
         report.notes.append(
@@ -137,9 +130,7 @@ def redundancy_of(task: Task, level: float | None, run: Run, with_objectives: bo
     with reading.naming():
         outcome = _has_point(task.program, run)
         if outcome is not Status.OPTIMAL:
-            finding = (
-                "The model is infeasible" if outcome is Status.INFEASIBLE else "No feasible point was found"
-            )
+            finding = "The model is infeasible" if outcome is Status.INFEASIBLE else "No feasible point was found"
             report.notes.append(f"{finding}, so nothing is removed.")
             return report
         for number, slack in sorted(redundant_groups(task.program, reading.source, run).items()):

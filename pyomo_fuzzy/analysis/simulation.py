@@ -58,11 +58,7 @@ class Simulation(Report):
 
     def __getitem__(self, component: Any) -> Any:
         if component.is_indexed():
-            return {
-                index: self._estimates[entry]
-                for index, entry in component.items()
-                if entry in self._estimates
-            }
+            return {index: self._estimates[entry] for index, entry in component.items() if entry in self._estimates}
         if component not in self._estimates:
             raise KeyError(
                 f"{component.name} was not simulated: it is not an active FuzzyConstraint or FuzzyObjective."
@@ -146,15 +142,12 @@ def _room(rows: UncertainRows, x: Array) -> Array:
 def _exposure(rows: UncertainRows, x: Array) -> Any:
     """The matrix that takes independent standard normals to the rows' shifts."""
     data = rows.parameters
-    on_shifts = matrix_of(
-        rows.row, rows.parameter, rows.factors(x) * data.std[rows.parameter], (len(rows), len(data))
-    )
+    on_shifts = matrix_of(rows.row, rows.parameter, rows.factors(x) * data.std[rows.parameter], (len(rows), len(data)))
     blocks = [on_shifts[:, np.flatnonzero(data.coupling_of(data.correlated) < 0)]]
     for start, correlation, _ in data.correlated:
         values, vectors = np.linalg.eigh(correlation)
         blocks.append(
-            on_shifts[:, start : start + len(values)]
-            @ sparse.csr_array(vectors * np.sqrt(np.clip(values, 0, None)))
+            on_shifts[:, start : start + len(values)] @ sparse.csr_array(vectors * np.sqrt(np.clip(values, 0, None)))
         )
     return sparse.hstack(blocks, format="csr")
 
@@ -195,9 +188,7 @@ def _guarantees(model: Any) -> Reading:
         if record.name not in ("fuzzy.rank", "fuzzy.alpha_cut", "fuzzy.soft")
         for source in record.replacements
     ]
-    everything = {
-        id(c): c for c in (*active(model, pyo.Constraint), *active(model, pyo.Objective), *replaced)
-    }.values()
+    everything = {id(c): c for c in (*active(model, pyo.Constraint), *active(model, pyo.Objective), *replaced)}.values()
     return read(
         [c for c in everything if isinstance(c, FuzzyRow)],
         [c for c in everything if isinstance(c, FuzzyGoal)],
@@ -221,9 +212,7 @@ def simulate(model: Any, samples: int = 100_000, seed: int | None = 0, executor:
         )
     own, first = np.unique(reading.source, return_index=True)
     objectives = [_objective_row(objective, x) for objective in reading.objectives]
-    components = [reading.constraints[k] for k in own] + [
-        objective.component for objective in reading.objectives
-    ]
+    components = [reading.constraints[k] for k in own] + [objective.component for objective in reading.objectives]
     if not components:
         return Simulation(ComponentMap(), samples)
     required = np.nan_to_num(np.r_[rows.levels["probability"][first], [p for _, p in objectives]], nan=1.0)
@@ -243,9 +232,7 @@ def simulate(model: Any, samples: int = 100_000, seed: int | None = 0, executor:
     # Clopper and Pearson's interval, which is valid at shares of 0 and 1 too.
     tail = (1 - _CONFIDENCE) / 2
     low = np.where(counts > 0, special.betaincinv(np.maximum(counts, 1), samples - counts + 1, tail), 0.0)
-    high = np.where(
-        counts < samples, special.betaincinv(counts + 1, np.maximum(samples - counts, 1), 1 - tail), 1.0
-    )
+    high = np.where(counts < samples, special.betaincinv(counts + 1, np.maximum(samples - counts, 1), 1 - tail), 1.0)
     columns = zip(*(values.tolist() for values in (counts / samples, low, high, required)), strict=True)
     estimates = (Estimate(share, (least, most), asked) for share, least, most, asked in columns)
     return Simulation(ComponentMap(zip(components, estimates, strict=True)), samples)

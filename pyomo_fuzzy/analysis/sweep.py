@@ -54,16 +54,12 @@ class AlphaSweep(Report):
             self.lower_status,
             self.upper_status,
         )
-        return ["alpha", "lower", "upper", "lower_status", "upper_status"], list(
-            map(list, zip(*columns, strict=True))
-        )
+        return ["alpha", "lower", "upper", "lower_status", "upper_status"], list(map(list, zip(*columns, strict=True)))
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the optimal value's membership function."""
         shown = np.isfinite(self.lower) & np.isfinite(self.upper)
-        return plot_cuts(
-            ax, self.alphas[shown], self.lower[shown], self.upper[shown], "optimal value", marker="."
-        )
+        return plot_cuts(ax, self.alphas[shown], self.lower[shown], self.upper[shown], "optimal value", marker=".")
 
 
 class _ConflictError(ModelError):
@@ -71,7 +67,10 @@ class _ConflictError(ModelError):
 
 
 def _pulls(rows: UncertainRows, box: Program, row_signs: Any) -> Array:
-    """For each parameter, whether its rise can raise some row (first) or lower some row (second). A sign of 0 counts as both."""
+    """For each parameter, whether its rise can raise some row (first) or lower some row (second).
+
+    A sign of 0 counts as both.
+    """
     least, greatest = rows.factors.range(box.lower, box.upper)
     sign, pulls = np.broadcast_to(row_signs, len(rows))[rows.row], np.zeros((2, len(rows.parameters)), bool)
     for side, turn in enumerate((1, -1)):
@@ -94,17 +93,13 @@ def _extreme(shared: tuple[ReadModel, Run], case: tuple[float, bool]) -> tuple[f
     cut = reading.rows.parameters.numbers.cuts(alpha)
     on_rows = _pulls(reading.rows, reading.box, ~reading.equality * 1.0)
     varied = [
-        objective
-        for objective in reading.objectives
-        if open_terms(objective.parts).any() and not objective.measure
+        objective for objective in reading.objectives if open_terms(objective.parts).any() and not objective.measure
     ]
     sign = 1.0
     if varied and varied[0].is_ratio:
         widest = deterministic(reading_at(reading, _ends(on_rows, cut, worst=False)))
         with reading.naming():
-            sign = orientation(
-                replace(varied[0], parts=varied[0].parts.at_levels(possibility=alpha)), widest, run
-            )[0]
+            sign = orientation(replace(varied[0], parts=varied[0].parts.at_levels(possibility=alpha)), widest, run)[0]
     # A larger denominator helps a positive loss and harms a negative one, so the loss's sign is tried both ways.
     conflict, fuzzy_below = (
         None,
@@ -113,9 +108,7 @@ def _extreme(shared: tuple[ReadModel, Run], case: tuple[float, bool]) -> tuple[f
     for assumed in (-1.0, 1.0):
         pulls = on_rows.copy()
         for objective in varied:
-            pulls |= _pulls(
-                objective.parts, reading.box, (sign * np.array([1, -assumed]))[: len(objective.parts)]
-            )
+            pulls |= _pulls(objective.parts, reading.box, (sign * np.array([1, -assumed]))[: len(objective.parts)])
         try:
             aim, solution = solve_reading(model, reading_at(reading, _ends(pulls, cut, worst)), run)
         except _ConflictError as error:
@@ -167,8 +160,10 @@ def alpha_sweep(model: Any, alphas: Any = (0, 0.25, 0.5, 0.75, 1), **options: An
         found = solve_each("alpha sweep", _extreme, for_workers(whole, run), cases, run.executor)
     except _ConflictError as error:
         raise ModelError(
-            f"{reading.parameters[error.args[0]].name} pulls both ways: raising it can improve the optimum or worsen it, so "
-            "the extremes need not lie at the ends of its cut. Declare one parameter for each of its uses, keep it out of "
+            f"{reading.parameters[error.args[0]].name} pulls both ways: "
+            "raising it can improve the optimum or worsen it, so "
+            "the extremes need not lie at the ends of its cut. "
+            "Declare one parameter for each of its uses, keep it out of "
             "equalities, and give the variables that it multiplies bounds of one sign."
         ) from None
     best, worst = ([outcome for _, outcome in found[first::2]] for first in (0, 1))

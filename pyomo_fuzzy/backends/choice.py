@@ -39,9 +39,7 @@ def candidates(program: Program, settings: Settings) -> list[object]:
             names = [*ipopt, "scip"]
         # Options are written for one back end.
         return [*names[:1]] if settings.options else [*names]
-    if (solver in ("clarabel", "ipopt") and integer) or (
-        solver in ("clarabel", "highs") and not program.is_conic
-    ):
+    if (solver in ("clarabel", "ipopt") and integer) or (solver in ("clarabel", "highs") and not program.is_conic):
         raise ModelError(
             f"{solver} cannot solve this model, whose equivalent is of the class {problem_class(program)}"
             f"{' (it has integer variables, or choices of sign)' * integer}. Use solver='scip' or 'auto'."

@@ -60,9 +60,7 @@ class _Form:
         ]
         zeros, positives = (sum(map(len, parts)) for parts in (zero, positive))
         cone_of = np.concatenate([np.arange(len(rows.sizes)), rows.norm_of_member])
-        cone_rows = Affine.stack(
-            [rows.affine.take(rows.owner), rows.members * rows.weight[rows.norm_of_member]]
-        )
+        cone_rows = Affine.stack([rows.affine.take(rows.owner), rows.members * rows.weight[rows.norm_of_member]])
         functions = Affine.stack([*zero, *positive, cone_rows.take(np.argsort(cone_of, kind="stable"))])
         functions = functions.widened(program.width)
         functions = functions.with_entries(
@@ -73,12 +71,8 @@ class _Form:
         self.row_scale = np.ones(len(functions))
         if loose_bounds and len(functions):
             starts = np.concatenate([np.arange(linear), heads])
-            size = np.maximum.reduceat(
-                np.maximum(functions.largest(), np.abs(functions.constant) / 1e3), starts
-            )
-            self.row_scale = np.repeat(
-                1 / np.where(size > 0, size, 1), np.diff(starts, append=len(functions))
-            )
+            size = np.maximum.reduceat(np.maximum(functions.largest(), np.abs(functions.constant) / 1e3), starts)
+            self.row_scale = np.repeat(1 / np.where(size > 0, size, 1), np.diff(starts, append=len(functions)))
         self.functions = functions * self.row_scale
         self.place = np.empty(len(rows), int)
         self.place[np.concatenate([equal, less, rows.owner])] = np.r_[
@@ -104,11 +98,7 @@ class Clarabel(Backend):
         for size in (last.x, np.where(np.isfinite(span), span, 1.0)):
             for _ in range(2):
                 if size is not None and np.isfinite(size).all():
-                    yield (
-                        last := self._solve(
-                            _Form(self.lifted, True, np.maximum(np.abs(size), 1.0)), cost, _CAREFUL
-                        )
-                    )
+                    yield (last := self._solve(_Form(self.lifted, True, np.maximum(np.abs(size), 1.0)), cost, _CAREFUL))
                     size = last.x
 
     def _options(self, changes: dict[str, Any]) -> Any:
@@ -146,9 +136,7 @@ class Clarabel(Backend):
         with solver_log(self.settings.tee):
             result = form.solver.solve()
         status, x, z = str(result.status), np.array(result.x), np.array(result.z) * size
-        failure = Solution(
-            Status.FAILED, message=f"Clarabel ended with {status}, and its proof did not check."
-        )
+        failure = Solution(Status.FAILED, message=f"Clarabel ended with {status}, and its proof did not check.")
         if not (np.isfinite(x).all() and np.isfinite(z).all()):
             return failure
         if status.endswith("DualInfeasible"):
@@ -163,9 +151,7 @@ class Clarabel(Backend):
             outcome = Status.FAILED
         least = float(-bound @ z - residual @ np.abs(x)) if stationary else -np.inf
         duals = (z * form.row_scale)[form.place]
-        return Solution(
-            outcome, x * form.unit, float(q @ x), least, duals, message=f"Clarabel ended with {status}."
-        )
+        return Solution(outcome, x * form.unit, float(q @ x), least, duals, message=f"Clarabel ended with {status}.")
 
     def _refutes(self, form: _Form, z: Array) -> bool:
         """Whether z proves that there is no point, up to a size that dwarfs all of the data."""

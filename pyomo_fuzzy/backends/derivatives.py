@@ -67,7 +67,7 @@ class Derivatives:
 
     def constraints(self, x: Array) -> Array:
         _, t, squares = self._cone_parts(x)
-        atoms = self.atoms.values(x) - x[self.atoms.column] if len(self.atoms) else []
+        atoms = self.atoms.values(x) - x[self.atoms.column]
         return np.concatenate([self.linear(x), self.sign * (squares / t - t), atoms])
 
     def jacobianstructure(self) -> tuple[Array, Array]:

@@ -57,12 +57,7 @@ class Highs(Backend):
         self.model.set_cost(cost)
         for cold in (False, True):
             solution = self.model.solve(cold) if self.cones.is_affine else self._with_cuts(cost, cold)
-            if (
-                solution.status is Status.INFEASIBLE
-                and self.model.is_integer
-                and not cold
-                and self._is_open(cost)
-            ):
+            if solution.status is Status.INFEASIBLE and self.model.is_integer and not cold and self._is_open(cost):
                 continue
             yield solution
 
@@ -91,11 +86,7 @@ class Highs(Backend):
             if solution.status is Status.UNBOUNDED and solution.ray is not None:
                 if not self._separate(solution.ray / np.abs(solution.ray).max()):
                     return solution
-            elif (
-                solution.status is not Status.OPTIMAL or solution.x is None or not self._separate(solution.x)
-            ):
+            elif solution.status is not Status.OPTIMAL or solution.x is None or not self._separate(solution.x):
                 return replace(solution, bound=max(bound, solution.bound))
             bound = max(bound, solution.bound)
-        return replace(
-            solution, status=Status.ITERATION_LIMIT, message="The cutting planes did not converge."
-        )
+        return replace(solution, status=Status.ITERATION_LIMIT, message="The cutting planes did not converge.")

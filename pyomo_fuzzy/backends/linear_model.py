@@ -64,13 +64,9 @@ class LinearModel:
 
     def _accept(self, status: Any) -> None:
         if status == highspy.HighsStatus.kError:
-            raise ModelError(
-                "HiGHS cannot take this model, as some number in it exceeds 1e15. Rescale the data."
-            )
+            raise ModelError("HiGHS cannot take this model, as some number in it exceeds 1e15. Rescale the data.")
 
-    def add_columns(
-        self, lower: Array, upper: Array, cost: Array | None = None, entries: Any = None
-    ) -> Array:
+    def add_columns(self, lower: Array, upper: Array, cost: Array | None = None, entries: Any = None) -> Array:
         """`entries` is a sparse matrix with one row for each new column."""
         count = len(lower)
         if entries is None:
@@ -92,9 +88,7 @@ class LinearModel:
 
     def set_integer(self, integer: Array) -> None:
         if self.is_integer or integer.any():
-            self.highs.changeColsIntegrality(
-                len(integer), _indices(range(len(integer))), integer.astype(np.uint8)
-            )
+            self.highs.changeColsIntegrality(len(integer), _indices(range(len(integer))), integer.astype(np.uint8))
         self.is_integer = bool(integer.any())
 
     def set_cost(self, cost: Array) -> None:

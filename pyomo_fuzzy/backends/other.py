@@ -22,7 +22,7 @@ from pyomo_fuzzy.reductions.lift import Lifted, plain_cones
 # Solvers whose "optimal" is a proof on a non-convex program too.
 _GLOBAL = ("scip", "baron", "couenne", "gurobi", "maingo")
 _GAP_OPTIONS = {"highs": "mip_rel_gap", "gurobi": "MIPGap", "cbc": "ratioGap"}
-_STATUS = {
+_STATUS: dict[str, Status] = {
     **{status.value: status for status in Status if status is not Status.NOT_ATTAINED},
     "globallyOptimal": Status.OPTIMAL,
     "infeasibleOrUnbounded": Status.UNBOUNDED,
@@ -30,9 +30,7 @@ _STATUS = {
 
 
 def solver_name(solver: Any) -> str:
-    return (
-        solver if isinstance(solver, str) else str(getattr(solver, "name", None) or type(solver).__module__)
-    )
+    return solver if isinstance(solver, str) else str(getattr(solver, "name", None) or type(solver).__module__)
 
 
 def _resolve(solver: Any) -> Any:
@@ -66,9 +64,7 @@ class OtherSolver(Backend):
         knows_cones = self.program.rows.is_affine or any(
             name in self.name.lower() for name in ("mosek", "cplex", "xpress")
         )
-        self.proves = any(name in self.name.lower() for name in _GLOBAL) or (
-            knows_cones and is_convex(self.program)
-        )
+        self.proves = any(name in self.name.lower() for name in _GLOBAL) or (knows_cones and is_convex(self.program))
         self.model.cost = pyo.Objective(expr=0.0)
 
     def attempts(self, cost: Array) -> Iterator[Solution]:

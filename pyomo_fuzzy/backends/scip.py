@@ -61,9 +61,7 @@ class Scip(Backend):
         self.variables = np.flatnonzero(~program.atoms.mask(program.width))
         self.columns: list[Any] = [None] * program.width
         for j in self.variables:
-            lower, upper = (
-                float(end) if np.isfinite(end) else None for end in (program.lower[j], program.upper[j])
-            )
+            lower, upper = (float(end) if np.isfinite(end) else None for end in (program.lower[j], program.upper[j]))
             kind = "C" if not program.integer[j] else "B" if (lower, upper) == (0, 1) else "I"
             self.columns[j] = self.model.addVar(vtype=kind, lb=lower, ub=upper)
         for layer in program.atoms.layers():
@@ -93,9 +91,7 @@ class Scip(Backend):
 
     def _affine(self, functions: Affine) -> list[Any]:
         m = functions.matrix
-        terms = [
-            weight * self.columns[j] for weight, j in zip(m.data.tolist(), m.indices.tolist(), strict=True)
-        ]
+        terms = [weight * self.columns[j] for weight, j in zip(m.data.tolist(), m.indices.tolist(), strict=True)]
         spans = zip(pairwise(m.indptr.tolist()), functions.constant.tolist(), strict=True)
         return [_total(terms[start:end]) + constant for (start, end), constant in spans]
 
@@ -129,9 +125,7 @@ class Scip(Backend):
         x[self.variables] = [best[self.columns[j]] for j in self.variables]
         free = np.isinf(self.plain.upper - self.plain.lower)
         if not self.plain.is_linear and np.any(np.abs(x[free]) > _RUNAWAY):
-            message = (
-                "A variable with no bound ran beyond 1e9, so the model may be unbounded. Give it bounds."
-            )
+            message = "A variable with no bound ran beyond 1e9, so the model may be unbounded. Give it bounds."
             return Solution(Status.FEASIBLE, x, model.getObjVal(), message=message)
         return Solution(status, x, model.getObjVal(), bound)
 

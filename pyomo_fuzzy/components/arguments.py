@@ -83,9 +83,7 @@ def by_position(
     return [given] * len(indices)
 
 
-def _positional(
-    component: Any, keyword: str, given: Any, size: int, tuple_is_value: bool
-) -> list[Any] | Array:
+def _positional(component: Any, keyword: str, given: Any, size: int, tuple_is_value: bool) -> list[Any] | Array:
     array = given if isinstance(given, np.ndarray) else np.array(given, dtype=object)
     grid = tuple(len(axis) for axis in component.index_set().subsets())
     if array.ndim == 0:
@@ -114,9 +112,7 @@ def square_matrix(name: str, keyword: str, given: Any, labels: list[Any], by_row
     except (TypeError, ValueError) as error:
         raise ModelError(f"{name}: {keyword}= must be a square matrix of numbers ({error}).") from error
     if matrix.shape != (len(labels),) * 2:
-        raise ModelError(
-            f"{name}: {keyword}= has the shape {matrix.shape}, but the index needs {(len(labels),) * 2}."
-        )
+        raise ModelError(f"{name}: {keyword}= has the shape {matrix.shape}, but the index needs {(len(labels),) * 2}.")
     if not np.isfinite(matrix).all():
         row, column = np.argwhere(~np.isfinite(matrix))[0]
         raise ModelError(

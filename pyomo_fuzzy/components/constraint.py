@@ -8,15 +8,23 @@ from pyomo.core.base.component import ModelComponentFactory
 from pyomo.core.base.constraint import Constraint, ConstraintData, IndexedConstraint, ScalarConstraint
 from pyomo.core.expr.numeric_expr import ProductExpression
 from pyomo.core.expr.numvalue import is_potentially_variable
+from pyomo.core.expr.relational_expr import RelationalExpression
 
 from pyomo_fuzzy.components.arguments import entry_name
-from pyomo_fuzzy.components.levels import LevelAttributes, Levelled, level_attribute
+from pyomo_fuzzy.components.levels import LevelAttributes, Levelled, given_levels, level_attribute
 from pyomo_fuzzy.components.pyomo_internals import Guard
 from pyomo_fuzzy.errors import ModelError
 
 
 def is_guarded(expression: Any) -> bool:
     return isinstance(expression, ProductExpression) and isinstance(expression.arg(0), Guard)
+
+
+def unguarded(expression: Any) -> Any:
+    """An objective's expression, or a constraint's, as the modeller wrote it."""
+    if isinstance(expression, RelationalExpression):
+        return expression.create_node_with_local_data(tuple(map(unguarded, expression.args)))
+    return expression.arg(1) if is_guarded(expression) else expression
 
 
 class FuzzyRow:
@@ -32,7 +40,7 @@ class FuzzyRow:
 
     def _update_guard(self: Any) -> None:
         """Make a soft row, and no other, refuse to be solved as a crisp one."""
-        soft = "tolerance" in self.parent_component()._given_levels(self.index())
+        soft = "tolerance" in given_levels(self)
         sides = list(self.expr.args)
         if soft == any(map(is_guarded, sides)):
             return
@@ -42,7 +50,7 @@ class FuzzyRow:
                 return
             sides[body] = ProductExpression((Guard(self), sides[body]))
         else:
-            sides = [side.arg(1) if is_guarded(side) else side for side in sides]
+            sides = list(map(unguarded, sides))
         super().set_value(self.expr.create_node_with_local_data(tuple(sides)))  # type: ignore[misc]
 
     def _refusal(self: Any) -> str:

@@ -43,9 +43,7 @@ def split_covariance(component: Any, given: Any, indices: list[Any]) -> tuple[Ar
     uneven = np.argwhere(np.abs(matrix - matrix.T) > 1e-8 * scale)
     if len(uneven):
         i, j = (indices[k] for k in uneven[0])
-        raise ModelError(
-            f"{name}: the covariance is not symmetric at ({i!r}, {j!r}). Give both triangles alike."
-        )
+        raise ModelError(f"{name}: the covariance is not symmetric at ({i!r}, {j!r}). Give both triangles alike.")
     if np.count_nonzero(matrix) == np.count_nonzero(variances):
         return std, None
     correlation = np.divide(matrix + matrix.T, 2 * scale, out=np.zeros_like(matrix), where=scale > 0)

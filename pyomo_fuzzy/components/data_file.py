@@ -10,9 +10,7 @@ from pyomo_fuzzy.errors import ModelError
 from pyomo_fuzzy.numbers.points import POINT_NAMES, point_names
 
 
-def by_keyword(
-    component: Any, data: Any, main: str, others: tuple[str, ...] = ()
-) -> dict[str, dict[Any, Any]]:
+def by_keyword(component: Any, data: Any, main: str, others: tuple[str, ...] = ()) -> dict[str, dict[Any, Any]]:
     """For each keyword, a dict from indices. Plain entries, and columns of points, go to `main`."""
     columns: dict[str, dict[Any, Any]] = {}
     known = (main, *others, *POINT_NAMES)
@@ -37,7 +35,5 @@ def by_keyword(
     points = {name: columns.pop(name) for name in point_names(columns, f"The data for {component.name}")}
     for index in {index: None for cells in points.values() for index in cells}:
         corners = tuple(cells.get(index) for cells in points.values())
-        columns.setdefault(main, {})[index] = (
-            corners if len(corners) > 2 else (corners[0], *corners, corners[1])
-        )
+        columns.setdefault(main, {})[index] = corners if len(corners) > 2 else (corners[0], *corners, corners[1])
     return columns

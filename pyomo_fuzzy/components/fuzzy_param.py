@@ -33,9 +33,7 @@ class FuzzyParam(UncertainParam):
             given = by_keyword(self, labelled(self, "initialize", given), "initialize")["initialize"]
         for source in (given, by_keyword(self, data, "initialize").get("initialize")):
             if source is not None:
-                self._store_given(
-                    "number", by_position(self, "initialize", source, indices, tuple_is_value=True)
-                )
+                self._store_given("number", by_position(self, "initialize", source, indices, tuple_is_value=True))
 
 
 class ScalarFuzzyParam(UncertainData, FuzzyParam):

@@ -31,20 +31,29 @@ def _checked(component: Any, index: Any, keyword: str, given: Any) -> float:
     varies = isinstance(given, NumericValue) and not given.is_fixed()
     if varies or not isinstance(number, Real) or not holds(number):
         shown = given if varies else number
-        raise ModelError(
-            f"{entry_name(component, index)}: {keyword} is {shown}. It must be a number {wanted}."
-        )
+        raise ModelError(f"{entry_name(component, index)}: {keyword} is {shown}. It must be a number {wanted}.")
     return float(number)
+
+
+def given_levels(entry: Any) -> dict[str, Any]:
+    """The levels of a constraint or an objective as they were given; none for an ordinary one."""
+    component = entry.parent_component()
+    return component._given_levels(entry.index()) if isinstance(component, Levelled) else {}
+
+
+def current_levels(entry: Any) -> dict[str, float]:
+    """The same, as numbers that are in range now."""
+    component = entry.parent_component()
+    return {k: _checked(component, entry.index(), k, given) for k, given in given_levels(entry).items()}
 
 
 def level_attribute(keyword: str) -> property:
     """An attribute that reads and sets one entry's level, or all of an indexed component's."""
 
     def read(self: Any) -> Any:
-        component = self.parent_component()
         if self.is_indexed():
-            return {index: component._levels(index).get(keyword) for index in self}
-        return component._levels(self.index()).get(keyword)
+            return {index: current_levels(entry).get(keyword) for index, entry in self.items()}
+        return current_levels(self).get(keyword)
 
     def assign(self: Any, given: Any) -> None:
         self.parent_component()._set_level(keyword, given, None if self.is_indexed() else [self.index()])
@@ -64,6 +73,8 @@ class Levelled(LevelAttributes, Component):
     """Mixed into a Constraint or an Objective to keep its levels."""
 
     __slots__ = ()
+    _shared_levels: dict[str, Any]
+    _own_levels: dict[Any, dict[str, Any]]
 
     def _start_levels(self: Any, **given: Any) -> None:
         self._level_arguments = {keyword: level for keyword, level in given.items() if level is not None}
@@ -110,10 +121,6 @@ class Levelled(LevelAttributes, Component):
     def _given_levels(self: Any, index: Any) -> dict[str, Any]:
         merged = {**self._shared_levels, **self._own_levels.get(index, {})}
         return {keyword: given for keyword, given in merged.items() if given is not None}
-
-    def _levels(self: Any, index: Any) -> dict[str, float]:
-        """The levels at an index, as numbers that are in range now."""
-        return {k: _checked(self, index, k, given) for k, given in self._given_levels(index).items()}
 
     def _check_levels(self, index: Any) -> None:
         """Refuse a combination of levels that has no meaning."""

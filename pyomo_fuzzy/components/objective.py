@@ -37,11 +37,7 @@ class FuzzyGoal:
 
     def set_value(self: Any, expr: Any) -> None:
         super().set_value(expr)  # type: ignore[misc]
-        if (
-            self.parent_component().measure is not None
-            and expr is not Objective.Skip
-            and not is_guarded(self.expr)
-        ):
+        if self.parent_component().measure is not None and expr is not Objective.Skip and not is_guarded(self.expr):
             super().set_value(ProductExpression((Guard(self), self.expr)))  # type: ignore[misc]
 
     def _refusal(self: Any) -> str:
@@ -102,9 +98,7 @@ class FuzzyObjective(Levelled, Objective):
             None,
             *_TARGET_MEASURES,
         ):
-            raise ModelError(
-                f"{name}: give target= together with measure=, one of {', '.join(_TARGET_MEASURES)}."
-            )
+            raise ModelError(f"{name}: give target= together with measure=, one of {', '.join(_TARGET_MEASURES)}.")
         sought = ("probability",) if self.measure == "probability" else MEASURES
         if self.measure is not None and (clash := levels.keys() & sought):
             raise ModelError(f"{name} maximises the {self.measure} of its target, so drop {clash.pop()}=.")

@@ -45,9 +45,7 @@ class ObliqueFuzzyParam(UncertainParam):
     those, or one value for all.
     """
 
-    def __init__(
-        self, *sets: Any, matrix: Any = None, initialize: Any = None, rule: Any = None, **keywords: Any
-    ):
+    def __init__(self, *sets: Any, matrix: Any = None, initialize: Any = None, rule: Any = None, **keywords: Any):
         if not sets:
             raise ModelError("An ObliqueFuzzyParam is a vector: give it an index set.")
         super().__init__(*sets, **keywords)
@@ -62,22 +60,16 @@ class ObliqueFuzzyParam(UncertainParam):
         key = flat(*index) if index else None
         name, size = entry_name(self, key), len(self._labels)
         if key not in self._vectors:
-            raise ModelError(
-                f"{name} is not a vector of {self.name}. Give the indices of all sets but the last."
-            )
+            raise ModelError(f"{name} is not a vector of {self.name}. Give the indices of all sets but the last.")
         start = self._vectors[key]
         obliquity = (
-            None
-            if matrix is None
-            else _invert(name, square_matrix(name, "matrix", matrix, self._labels, False))
+            None if matrix is None else _invert(name, square_matrix(name, "matrix", matrix, self._labels, False))
         )
         if initialize is not None:
             if isinstance(initialize, Mapping) or is_pandas(initialize, "Series"):
                 initialize = [initialize.get(label) for label in self._labels]
             if not hasattr(initialize, "__len__") or len(initialize) != size:
-                raise ModelError(
-                    f"{name}: initialize= must list {size} fuzzy numbers, one for each row of the matrix."
-                )
+                raise ModelError(f"{name}: initialize= must list {size} fuzzy numbers, one for each row of the matrix.")
             self._store("number", np.arange(start, start + size), list(initialize))
         if obliquity is not None:
             self._obliquities[start] = obliquity
@@ -93,9 +85,7 @@ class ObliqueFuzzyParam(UncertainParam):
         for keyword, given in arguments.items():
             if isinstance(given, Mapping) and self._set_count > 1:
                 for key in given.keys() - self._vectors.keys():
-                    raise ModelError(
-                        f"{self.name}: {keyword}= has the key {key!r}, which is not in its leading sets."
-                    )
+                    raise ModelError(f"{self.name}: {keyword}= has the key {key!r}, which is not in its leading sets.")
         for key, start in self._vectors.items():
             parts = {keyword: self._part(given, key) for keyword, given in arguments.items()}
             self.set_vector(*(() if key is None else (key,)), **parts)
@@ -106,11 +96,7 @@ class ObliqueFuzzyParam(UncertainParam):
 
     def _part(self, given: Any, key: Any) -> Any:
         if is_rule(given):
-            return (
-                Initializer(given)(self.parent_block(), key)
-                if key is not None
-                else given(self.parent_block())
-            )
+            return Initializer(given)(self.parent_block(), key) if key is not None else given(self.parent_block())
         return given.get(key) if isinstance(given, Mapping) and key is not None else given
 
     def _extend(self, index: Any) -> None:

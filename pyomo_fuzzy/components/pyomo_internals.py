@@ -110,7 +110,7 @@ class Guard(Valueless):
 
     def __init__(self, owner: Any):
         ParamData.__init__(self, owner.parent_component())
-        self._index = owner.index()
+        self._index = owner.index()  # type: ignore[misc]
 
     @property
     def ctype(self) -> type:

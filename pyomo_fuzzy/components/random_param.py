@@ -41,9 +41,7 @@ def _field(keyword: str) -> property:
         component = self.parent_component()
         if self.is_indexed():
             indices = [entry.index() for entry in component._entries()]
-            component._store_given(
-                keyword, by_position(component, keyword, given, indices, keyword == "mean")
-            )
+            component._store_given(keyword, by_position(component, keyword, given, indices, keyword == "mean"))
         else:
             component._store(keyword, np.array([self._position]), [given])
 
@@ -178,7 +176,7 @@ class FuzzyRandomParam(_Fields, UncertainParam):
             sizes = self._reals(keyword, positions, values, least=0)
             self._std[positions] = sizes if keyword == "std" else np.sqrt(sizes)
         elif keyword in _SIDES:
-            self._numbers.spread[np.ix_(_SIDES[keyword], positions)] = self._reals(
+            self._numbers.spread[np.array(_SIDES[keyword])[:, None], positions] = self._reals(
                 keyword, positions, values, least=0
             )
         elif keyword in _SHAPES:

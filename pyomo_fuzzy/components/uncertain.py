@@ -67,9 +67,7 @@ class UncertainParam(ValuelessParam):
         return unpack(self._numbers, position)
 
     def _no_data(self, position: int) -> ModelError:
-        return ModelError(
-            f"{self._name_at(position)} has no data: it is missing from what {self.name} was given."
-        )
+        return ModelError(f"{self._name_at(position)} has no data: it is missing from what {self.name} was given.")
 
     def _store(self, keyword: str, positions: Array, values: Any) -> None:
         """Validate the values and only then keep them."""
@@ -103,9 +101,7 @@ class UncertainParam(ValuelessParam):
         numbers = []
         for position, given in zip(positions.tolist(), values, strict=True):
             try:
-                parts = (
-                    tuple(map(self._magnitude, given)) if isinstance(given, tuple) else self._magnitude(given)
-                )
+                parts = tuple(map(self._magnitude, given)) if isinstance(given, tuple) else self._magnitude(given)
                 numbers.append(as_number(parts))
             except ModelError as error:
                 raise ModelError(f"{self._name_at(position)}: {error}") from None
@@ -120,11 +116,7 @@ class UncertainParam(ValuelessParam):
         if not isinstance(given, NumericValue):
             return given
         number = value(given, exception=False)
-        if (
-            number is None
-            or self.get_units() is None
-            or units.get_units(given) in (None, units.dimensionless)
-        ):
+        if number is None or self.get_units() is None or units.get_units(given) in (None, units.dimensionless):
             return number
         return units.convert_value(number, units.get_units(given), self.get_units() ** power)
 
@@ -138,9 +130,7 @@ class UncertainParam(ValuelessParam):
         bad = np.flatnonzero(~(np.isfinite(reals) & (reals >= least)))
         if len(bad):
             wanted = "a finite number" + (", and not negative" if least == 0 else "")
-            raise ModelError(
-                f"{self._name_at(positions[bad[0]])}: {keyword} is {values[bad[0]]}. It must be {wanted}."
-            )
+            raise ModelError(f"{self._name_at(positions[bad[0]])}: {keyword} is {values[bad[0]]}. It must be {wanted}.")
         return reals
 
     def _cells(self, position: int) -> dict[str, Any]:

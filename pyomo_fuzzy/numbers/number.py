@@ -147,9 +147,7 @@ class LR:
         return -self + other
 
     def _key(self) -> tuple[Any, ...]:
-        shapes = (
-            shape if spread else LINEAR for shape, spread in zip(self._shapes, self._spread, strict=True)
-        )
+        shapes = (shape if spread else LINEAR for shape, spread in zip(self._shapes, self._spread, strict=True))
         return (*self._core, *self._spread, *shapes)
 
     def __eq__(self, other: object) -> bool:

@@ -88,9 +88,7 @@ class _Custom(Shape):
 
     def reach(self, alpha: Array, strict: bool = False) -> Array:
         levels, position = np.unique(alpha, return_inverse=True)
-        return np.array([self._reach(float(level), strict) for level in levels])[position].reshape(
-            alpha.shape
-        )
+        return np.array([self._reach(float(level), strict) for level in levels])[position].reshape(alpha.shape)
 
     def _reach(self, alpha: float, strict: bool) -> float:
         def inside(distance: float) -> bool:

@@ -69,9 +69,7 @@ class Affine:
         filled = [part for part in parts if len(part)]
         if len(filled) <= 1:
             return (filled[0] if filled else Affine.constants([])).widened(width)
-        values, columns = (
-            np.concatenate([getattr(p.matrix, name) for p in filled]) for name in ("data", "indices")
-        )
+        values, columns = (np.concatenate([getattr(p.matrix, name) for p in filled]) for name in ("data", "indices"))
         starts = np.concatenate([[0], *(part.counts for part in filled)]).cumsum(dtype=np.int32)
         matrix = sparse.csr_array((values, columns, starts), shape=(len(starts) - 1, width))
         return Affine(matrix, np.concatenate([part.constant for part in filled]))
@@ -102,9 +100,7 @@ class Affine:
         m = self.matrix
         if not m.nnz:
             return Affine(_no_entries(len(self), width), self.constant)
-        return Affine(
-            sparse.csr_array((m.data, m.indices, m.indptr), shape=(len(self), width)), self.constant
-        )
+        return Affine(sparse.csr_array((m.data, m.indices, m.indptr), shape=(len(self), width)), self.constant)
 
     def with_entries(self, values: Array, constant: Array) -> Affine:
         """The same pattern with other numbers."""
@@ -139,9 +135,7 @@ class Affine:
         constant = np.bincount(groups, self.constant * weights, count).astype(float)
         if not self.matrix.nnz:
             return Affine(_no_entries(count, self.width), constant)
-        return Affine(
-            matrix_of(groups, np.arange(len(self)), weights, (count, len(self))) @ self.matrix, constant
-        )
+        return Affine(matrix_of(groups, np.arange(len(self)), weights, (count, len(self))) @ self.matrix, constant)
 
     def __mul__(self, factor: Any) -> Affine:
         if np.all(factor == 1):
@@ -159,9 +153,7 @@ class Affine:
         for empty, full in ((self, other), (other, self)):
             if not empty.matrix.nnz:
                 return full.widened(width) + empty.constant
-        return Affine(
-            self.widened(width).matrix + other.widened(width).matrix, self.constant + other.constant
-        )
+        return Affine(self.widened(width).matrix + other.widened(width).matrix, self.constant + other.constant)
 
     def __sub__(self, other: Any) -> Affine:
         return self + -other

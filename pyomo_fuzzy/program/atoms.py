@@ -23,9 +23,7 @@ class Operation(NamedTuple):
 
 
 OPERATIONS = {
-    "power": Operation(
-        lambda u, p: u**p, lambda u, p: p * u ** (p - 1), lambda u, p: p * (p - 1) * u ** (p - 2)
-    ),
+    "power": Operation(lambda u, p: u**p, lambda u, p: p * u ** (p - 1), lambda u, p: p * (p - 1) * u ** (p - 2)),
     "exp": Operation(lambda u, p: np.exp(u), lambda u, p: np.exp(u), lambda u, p: np.exp(u)),
     "log": Operation(lambda u, p: np.log(u), lambda u, p: 1 / u, lambda u, p: -1 / u**2),
     "sin": Operation(lambda u, p: np.sin(u), lambda u, p: np.cos(u), lambda u, p: -np.sin(u)),

@@ -64,11 +64,7 @@ class Dissector:
         pending = [(expression, scale)]
         while pending:
             node, scale = pending.pop()
-            others = (
-                self._add_monomials(node.args, scale, terms)
-                if isinstance(node, nodes.SumExpression)
-                else [node]
-            )
+            others = self._add_monomials(node.args, scale, terms) if isinstance(node, nodes.SumExpression) else [node]
             for term in others:
                 for (parameter, column), coefficient in self._step(term, scale, pending).items():
                     terms[0].append(parameter)
@@ -112,9 +108,7 @@ class Dissector:
         terms[1].extend(columns)
         terms[2].extend(coefficients)
         whole = len(monomials) == len(summands)
-        return (
-            [] if whole else [term for term in summands if term.__class__ is not nodes.MonomialTermExpression]
-        )
+        return [] if whole else [term for term in summands if term.__class__ is not nodes.MonomialTermExpression]
 
     def _number(self, factor: Any) -> float | None:
         return factor if factor.__class__ in native_numeric_types else constant_of(self.form(factor))
@@ -153,9 +147,7 @@ class Dissector:
             return self._leaf(node)
         if node.is_named_expression_type():
             if node.expr is None or isinstance(node, FuzzyGoal):
-                cause = (
-                    "has no expression" if node.expr is None else "is a FuzzyObjective: use fuzzy.scalarize"
-                )
+                cause = "has no expression" if node.expr is None else "is a FuzzyObjective: use fuzzy.scalarize"
                 raise ModelError(f"it holds {node.name}, which {cause}.")
             pending.append((node.expr, scale))
         elif isinstance(node, nodes.SumExpression):
@@ -214,9 +206,7 @@ class Dissector:
     def _product(self, left: Form, right: Form) -> Form:
         first, second = self._parameter_in(left), self._parameter_in(right)
         if first is not None and second is not None:
-            raise ModelError(
-                f"it has a product of the uncertain parameters {first.name} and {second.name}. {_WAY_OUT}"
-            )
+            raise ModelError(f"it has a product of the uncertain parameters {first.name} and {second.name}. {_WAY_OUT}")
         if second is not None:
             left, right = right, left
         by_parameter: dict[int, Form] = {}

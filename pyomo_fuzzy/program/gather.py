@@ -30,9 +30,7 @@ def gather_parameters(components: list[Any]) -> Parameters:
         if random and component._correlation is not None:
             correlated.append(Coupling(start, component._correlation.matrix, component._correlation.root))
         if isinstance(component, ObliqueFuzzyParam):
-            oblique += [
-                Coupling(start + at, d.matrix, d.inverse) for at, d in sorted(component._obliquities.items())
-            ]
+            oblique += [Coupling(start + at, d.matrix, d.inverse) for at, d in sorted(component._obliquities.items())]
         start += len(component._numbers)
     numbers = FuzzyArray.join([component._numbers for component in components])
     return Parameters(numbers, np.concatenate(deviations), correlated, oblique)
@@ -74,9 +72,7 @@ def _atoms(dissector: Dissector) -> Atoms:
         depth[column] = 1 + max(depth[inner] for inner, _ in first + second)
 
     def affine(functions: tuple[Linear, ...]) -> Affine:
-        entries = np.array([(row, *pair) for row, pairs in enumerate(functions) for pair in pairs]).reshape(
-            -1, 3
-        )
+        entries = np.array([(row, *pair) for row, pairs in enumerate(functions) for pair in pairs]).reshape(-1, 3)
         held = entries[:, 1] != NONE
         constant = np.bincount(entries[~held, 0].astype(int), entries[~held, 2], len(functions)).astype(float)
         rows, columns, values = entries[held].T

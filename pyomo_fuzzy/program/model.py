@@ -52,11 +52,7 @@ def refuse_foreign(model: Any) -> None:
 
 
 def objectives_in(source: Any) -> list[Any]:
-    return (
-        [leaf for part in source.parts for leaf in objectives_in(part)]
-        if isinstance(source, Blend)
-        else [source]
-    )
+    return [leaf for part in source.parts for leaf in objectives_in(part)] if isinstance(source, Blend) else [source]
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,11 +75,7 @@ class ReadModel:
         names = ComponentMap((o.component, _Name(o.component.name)) for o in reading.objectives)
 
         def named(source: Any) -> Any:
-            return (
-                replace(source, parts=list(map(named, source.parts)))
-                if isinstance(source, Blend)
-                else names[source]
-            )
+            return replace(source, parts=list(map(named, source.parts))) if isinstance(source, Blend) else names[source]
 
         detached = replace(
             reading,

@@ -64,9 +64,7 @@ class Program:
     def restricted(self, rows: Array, columns: Array) -> Program:
         """The part on these rows and columns, renumbered. The program has no atoms."""
         part = self.rows.take(rows).mapped(lambda affine: affine.restricted(columns))
-        return Program(
-            self.lower[columns], self.upper[columns], self.integer[columns], part, self.equality[rows]
-        )
+        return Program(self.lower[columns], self.upper[columns], self.integer[columns], part, self.equality[rows])
 
     def box(self) -> Program:
         """The columns without the rows."""
@@ -83,9 +81,7 @@ class Program:
     def recession_cone(self) -> Program:
         """The directions in which a conic program's set goes on for ever."""
         lower, upper = (np.where(np.isfinite(bound), 0.0, bound) for bound in (self.lower, self.upper))
-        return replace(
-            self.relaxed(), lower=lower, upper=upper, rows=self.rows.mapped(Affine.without_constant)
-        )
+        return replace(self.relaxed(), lower=lower, upper=upper, rows=self.rows.mapped(Affine.without_constant))
 
     def unit_rays(self) -> Program:
         """The recession cone within the unit box."""
@@ -95,9 +91,7 @@ class Program:
     def tidied(self, x: Array) -> Array:
         """A solver's point moved into the bounds, with integers rounded and atoms recomputed."""
         x = x[: self.width]
-        return self.atoms.completed(
-            np.clip(np.where(self.integer, np.round(x), x), self.lower, self.upper) + 0.0
-        )
+        return self.atoms.completed(np.clip(np.where(self.integer, np.round(x), x), self.lower, self.upper) + 0.0)
 
     def excess(self, x: Array) -> Array:
         """By how much each row is violated; negative where there is slack, infinite where undefined."""

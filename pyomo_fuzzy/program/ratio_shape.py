@@ -59,11 +59,7 @@ def find_ratio(node: Any, number_of: Callable[[Any], float | None], depth: int =
                 factor = number_of(other)
                 if factor is not None:
                     return ratio.times(factor) if factor else None
-                return (
-                    None
-                    if ratio.offset
-                    else Ratio(other * ratio.numerator, ratio.denominator, 0.0, ratio.scale)
-                )
+                return None if ratio.offset else Ratio(other * ratio.numerator, ratio.denominator, 0.0, ratio.scale)
     if isinstance(node, nodes.SumExpression):
         return _ratio_of_sum(node.args, inner, number_of)
     return None
@@ -87,9 +83,6 @@ def _ratio_of_sum(
     first, *others = ratios
     if not others:
         return Ratio(first.numerator, first.denominator, offset, first.scale)
-    if all(
-        r.denominator is first.denominator or compare_expressions(r.denominator, first.denominator)
-        for r in others
-    ):
+    if all(r.denominator is first.denominator or compare_expressions(r.denominator, first.denominator) for r in others):
         return Ratio(sum(ratio.scale * ratio.numerator for ratio in ratios), first.denominator, offset)
     return None

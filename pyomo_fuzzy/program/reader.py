@@ -13,6 +13,7 @@ from pyomo.core.expr.numvalue import is_fixed, native_numeric_types
 from pyomo.environ import maximize
 
 from pyomo_fuzzy.components.constraint import FuzzyRow
+from pyomo_fuzzy.components.levels import current_levels
 from pyomo_fuzzy.components.objective import FuzzyGoal
 from pyomo_fuzzy.components.oblique_param import ObliqueData
 from pyomo_fuzzy.components.uncertain import UncertainData
@@ -26,9 +27,7 @@ from pyomo_fuzzy.program.reading import Reading, ReadObjective
 from pyomo_fuzzy.program.uncertain import Parameters, UncertainRows, levels_of
 
 
-def read(
-    constraints: Sequence[Any], objectives: Sequence[Any] = (), variables: Iterable[Any] = ()
-) -> Reading:
+def read(constraints: Sequence[Any], objectives: Sequence[Any] = (), variables: Iterable[Any] = ()) -> Reading:
     """Read these components. `variables` get the first columns, whether they occur or not."""
     # Reading makes no cycles, and a collection would walk the whole model.
     with PauseGC():
@@ -44,9 +43,7 @@ def read(
                     ratios.append(reader.add_objective(component))
             except ModelError as error:
                 raise (
-                    error
-                    if str(error).startswith(component.name)
-                    else ModelError(f"{component.name}: {error}")
+                    error if str(error).startswith(component.name) else ModelError(f"{component.name}: {error}")
                 ) from None
         return reader.finish(len(constraints), ratios)
 
@@ -61,9 +58,7 @@ class _Reader:
         self.level_sets: list[dict[str, float]] = [{}]
         self.shared_level_set: dict[int, int] = {}
 
-    def _add_row(
-        self, parts: Iterable[tuple[Any, float]], side: int, levels: int, equality: bool = False
-    ) -> None:
+    def _add_row(self, parts: Iterable[tuple[Any, float]], side: int, levels: int, equality: bool = False) -> None:
         for expression, scale in parts:
             self.dissector.collect(expression, scale, self.terms)
         self.rows.append((len(self.terms[0]), len(self.components) - 1, side, levels, equality))
@@ -76,7 +71,7 @@ class _Reader:
         if shared and id(component) in self.shared_level_set:
             return self.shared_level_set[id(component)]
         component._check_levels(index)
-        self.level_sets.append(component._levels(index))
+        self.level_sets.append(current_levels(entry))
         if shared:
             self.shared_level_set[id(component)] = len(self.level_sets) - 1
         return len(self.level_sets) - 1
@@ -123,12 +118,23 @@ class _Reader:
             # Halved, so that the tolerance of both sides counts.
             self._add_row([(lower, 0.5), (upper, -0.5)], 0, levels)
 
+    def _number_of(self, expression: Any) -> float | None:
+        """The value of an expression that is a crisp constant."""
+        # Term by term, a long sum shows a variable at once.
+        parts = expression.args if isinstance(expression, LinearExpression) else [expression]
+        if not all(map(is_fixed, parts)):
+            return None
+        try:
+            return constant_of(self.dissector.form(expression))
+        except ModelError:  # a ratio of uncertain parameters, or a fault that reading will report
+            return None
+
     def add_objective(self, objective: Any) -> Ratio:
         self.components.append(objective)
         levels = self._level_set(objective)
         if objective.expr is None:
             raise ModelError("it has no expression.")
-        ratio = find_ratio(objective.expr, _number_of) or Ratio(objective.expr, None)
+        ratio = find_ratio(objective.expr, self._number_of) or Ratio(objective.expr, None)
         turn = np.sign(ratio.scale) * (-1.0 if objective.sense == maximize else 1.0)
         self._add_row([(ratio.numerator, turn)], 1, levels)
         if ratio.denominator is not None:
@@ -148,9 +154,7 @@ class _Reader:
             component = self.components[number]
             objective = ReadObjective(component, parts, ratio.offset, float(ratio.scale))
             if target is not None:
-                objective = replace(
-                    objective, target=(target - ratio.offset) / ratio.scale, measure=component.measure
-                )
+                objective = replace(objective, target=(target - ratio.offset) / ratio.scale, measure=component.measure)
             objectives.append(objective)
         own = source < constraint_count
         return Reading(
@@ -178,9 +182,7 @@ class _Reader:
         def affine(chosen: Array, places: Array, count: int) -> Affine:
             columns, values = column[chosen], coefficient[chosen]
             held = columns != NONE
-            matrix = matrix_of(
-                places[held], columns[held], values[held], (count, len(self.dissector.variables))
-            )
+            matrix = matrix_of(places[held], columns[held], values[held], (count, len(self.dissector.variables)))
             return Affine(matrix, np.bincount(places[~held], values[~held], count).astype(float))
 
         crisp = parameter == NONE
@@ -190,18 +192,6 @@ class _Reader:
         term_row, term_parameter = np.divmod(pairs[present], max(len(parameters), 1))
         base = affine(crisp, row[crisp], len(ends))
         return UncertainRows(base, factors.take(present), term_row, term_parameter, parameters, levels)
-
-
-def _number_of(expression: Any) -> float | None:
-    """The value of an expression that is a crisp constant."""
-    # Term by term, a long sum shows a variable at once.
-    parts = expression.args if isinstance(expression, LinearExpression) else [expression]
-    if not all(map(is_fixed, parts)):
-        return None
-    try:
-        return constant_of(Dissector().form(expression))
-    except ModelError:
-        return None
 
 
 def _require_data(rows: UncertainRows, entries: list[Any]) -> None:

@@ -76,9 +76,7 @@ class Reading:
 
     def column_name(self, column: int | None) -> str:
         known = column is not None and column < len(self.variables) and self.variables[column] is not None
-        return (
-            self.variables[column].name if known and column is not None else "a variable of a nonlinear term"
-        )
+        return self.variables[column].name if known and column is not None else "a variable of a nonlinear term"
 
     @contextmanager
     def naming(self, objective: Any = None) -> Iterator[None]:
@@ -91,9 +89,7 @@ class Reading:
             own_row = refusal.row is not None and refusal.row < len(self.source)
             values = [] if refusal.point is None else self.values(refusal.point)
             shown = sorted(values, key=lambda pair: pair[1] == 0)[:20] if len(values) > 20 else values
-            point = ", ".join(f"{v.name} = {number:.6g}" for v, number in shown) + ", ..." * (
-                len(values) > 20
-            )
+            point = ", ".join(f"{v.name} = {number:.6g}" for v, number in shown) + ", ..." * (len(values) > 20)
             text = str(refusal).format(
                 row=self.constraint(refusal.row or 0).name if own_row else objectives,
                 column=self.column_name(refusal.column),

@@ -100,10 +100,7 @@ class Rows:
         return Rows(
             self.affine + other.affine,
             Affine.stack([self.members, other.members]),
-            *(
-                np.concatenate([getattr(self, name), getattr(other, name)])
-                for name in ("sizes", "owner", "weight")
-            ),
+            *(np.concatenate([getattr(self, name), getattr(other, name)]) for name in ("sizes", "owner", "weight")),
         )
 
     def __sub__(self, other: Any) -> Rows:
@@ -134,9 +131,7 @@ class Rows:
         low, high = self.members.range(lower, upper)
         shortest = self.weight * self.lengths(np.maximum(0, np.maximum(low, -high)))
         longest = self.weight * self.lengths(np.maximum(high, -low))
-        return least + self.by_row(np.minimum(shortest, longest)), greatest + self.by_row(
-            np.maximum(shortest, longest)
-        )
+        return least + self.by_row(np.minimum(shortest, longest)), greatest + self.by_row(np.maximum(shortest, longest))
 
     @cached_property
     def scale(self) -> Array:
@@ -148,7 +143,5 @@ class Rows:
 
     def tolerance(self, x: Array) -> Array:
         """How far each row's value at x may be off: relative to its constant and, less so, to its terms."""
-        terms = self.affine.absolute()(np.abs(x)) + self.by_row(
-            np.abs(self.weight) * self.lengths(self.members(x))
-        )
+        terms = self.affine.absolute()(np.abs(x)) + self.by_row(np.abs(self.weight) * self.lengths(self.members(x)))
         return FEASIBILITY * (np.minimum(self.scale, 1) + np.abs(self.affine.constant) + terms / 50)

@@ -12,6 +12,7 @@ from pyomo.core.base.var import VarData
 from pyomo.environ import value
 
 from pyomo_fuzzy.components.constraint import FuzzyRow
+from pyomo_fuzzy.components.levels import current_levels
 from pyomo_fuzzy.components.objective import FuzzyGoal
 from pyomo_fuzzy.components.uncertain import UncertainParam
 from pyomo_fuzzy.program.gather import gather_parameters
@@ -24,8 +25,7 @@ def _state(item: Any) -> Any:
         arrays = (data.numbers.core, data.numbers.spread, data.numbers.shape_code, data.std, *matrices)
         return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).digest()
     if isinstance(item, FuzzyRow | FuzzyGoal):
-        entry: Any = item
-        return entry.parent_component()._levels(entry.index())
+        return current_levels(item)
     if isinstance(item, BlockData):
         return item.active
     if isinstance(item, VarData):
@@ -50,8 +50,6 @@ class Snapshot:
                 return item
         for variable, least, greatest in self.ranges:
             lower, upper = (variable.value,) * 2 if variable.fixed else variable.bounds
-            if (-math.inf if lower is None else lower) < least or (
-                math.inf if upper is None else upper
-            ) > greatest:
+            if (-math.inf if lower is None else lower) < least or (math.inf if upper is None else upper) > greatest:
                 return variable
         return None

@@ -22,9 +22,7 @@ def levels_of(given: Sequence[dict[str, float]]) -> Array:
 
 
 def has_fuzzy_level(levels: Array) -> Array:
-    return ~(
-        np.isnan(levels["possibility"]) & np.isnan(levels["necessity"]) & np.isnan(levels["credibility"])
-    )
+    return ~(np.isnan(levels["possibility"]) & np.isnan(levels["necessity"]) & np.isnan(levels["credibility"]))
 
 
 class Coupling(NamedTuple):

@@ -52,15 +52,13 @@ class Writer:
             ):
                 if kind == "power":
                     self.columns[j] = (
-                        pyo.sqrt(u)
-                        if exponent == 0.5
-                        else u ** (int(exponent) if exponent % 1 == 0 else exponent)
+                        pyo.sqrt(u) if exponent == 0.5 else u ** (int(exponent) if exponent % 1 == 0 else exponent)
                     )
                 else:
                     self.columns[j] = u * v if kind == "product" else _FUNCTIONS[kind](u)
 
     def affine(self, functions: Affine) -> list[Any]:
-        matrix = functions.matrix
+        matrix = functions.matrix.sorted_indices()
         pairs = zip(matrix.data.tolist(), map(self.columns.__getitem__, matrix.indices.tolist()), strict=True)
         if self._nonlinear:
             kind, terms = SumExpression, [weight * column for weight, column in pairs]
@@ -70,26 +68,20 @@ class Writer:
                 [pair[1] if pair[0] == 1 else MonomialTermExpression(pair) for pair in pairs],
             )
         expressions = []
-        for (start, end), constant in zip(
-            pairwise(matrix.indptr.tolist()), functions.constant.tolist(), strict=True
-        ):
+        for (start, end), constant in zip(pairwise(matrix.indptr.tolist()), functions.constant.tolist(), strict=True):
             parts = terms[start:end] + [constant] * (constant != 0)
             expressions.append(kind(parts) if len(parts) > 1 else parts[0] if parts else 0.0)
         return expressions
 
     def _members(self, rows: Rows) -> list[list[Any]]:
         members = self.affine(rows.members)
-        return [
-            members[start : start + size] for start, size in zip(rows.first_member, rows.sizes, strict=True)
-        ]
+        return [members[start : start + size] for start, size in zip(rows.first_member, rows.sizes, strict=True)]
 
     def expressions(self, rows: Rows) -> list[Any]:
         """The rows with their norms as square roots and absolute values."""
         expressions = self.affine(rows.affine)
         for row, weight, members in zip(rows.owner, rows.weight.tolist(), self._members(rows), strict=True):
-            norm = (
-                _absolute(members[0]) if len(members) == 1 else pyo.sqrt(sum(member**2 for member in members))
-            )
+            norm = _absolute(members[0]) if len(members) == 1 else pyo.sqrt(sum(member**2 for member in members))
             expressions[row] = expressions[row] + weight * norm
         return expressions
 
@@ -108,9 +100,7 @@ class Writer:
         ]
         if quadratic_cones:
             heads = self.affine(rows.affine.take(rows.owner).absolute())
-            for row, weight, head, members in zip(
-                rows.owner, rows.weight, heads, self._members(rows), strict=True
-            ):
+            for row, weight, head, members in zip(rows.owner, rows.weight, heads, self._members(rows), strict=True):
                 squares = SumExpression([member**2 for member in members])
                 relations[row] = squares <= head**2 if weight > 0 else head**2 <= squares
         self.block.row = pyo.Constraint(range(len(relations)), rule=dict(enumerate(relations)))

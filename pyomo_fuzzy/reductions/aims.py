@@ -73,8 +73,8 @@ def scalarised(aims: Sequence[Aim], weights: Sequence[float], method: str) -> Ai
         return Aim(Worst(parts), 0.0, scale)
     rows = [aim.goal.row * aim.scale + aim.offset for aim in parts if isinstance(aim.goal, Plain)]
     others = tuple(aim for aim in parts if not isinstance(aim.goal, Plain))
-    plain = (Aim(Plain(reduce(add, rows))),) if rows else ()
-    return Aim(Total(plain + others) if others else plain[0].goal, 0.0, scale)
+    plain = [Aim(Plain(reduce(add, rows)))] if rows else []
+    return Aim(Total((*plain, *others)) if others else plain[0].goal, 0.0, scale)
 
 
 def leaves(goal: Goal) -> list[Goal]:

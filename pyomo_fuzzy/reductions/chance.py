@@ -39,9 +39,7 @@ def quantiles(levels: Array) -> Array:
     return np.array([NormalDist().inv_cdf(p) for p in probabilities.tolist()])[position]
 
 
-def by_sign(
-    factors: Affine, row: Array, count: int, if_positive: Array, if_negative: Array, box: Program
-) -> Rows:
+def by_sign(factors: Affine, row: Array, count: int, if_positive: Array, if_negative: Array, box: Program) -> Rows:
     """For each row, the sum of k times one number where k >= 0, and another where k <= 0."""
     slope, open_sign = if_positive, if_positive != if_negative
     if open_sign.any():
@@ -76,17 +74,11 @@ def _merged(members: Affine, row: Array) -> tuple[Affine, Array]:
     """Within a row, the multiples of one column as one member, which shortens its cone."""
     simple = (members.counts == 1) & (members.constant == 0)
     entries = members.matrix.indptr[:-1][simple]
-    pairs, place = np.unique(
-        row[simple] * members.width + members.matrix.indices[entries], return_inverse=True
-    )
+    pairs, place = np.unique(row[simple] * members.width + members.matrix.indices[entries], return_inverse=True)
     if len(pairs) == len(entries):
         return members, row
-    merged = Affine.columns(
-        pairs % members.width, np.sqrt(np.bincount(place, members.matrix.data[entries] ** 2))
-    )
-    return Affine.stack([members.take(~simple), merged]), np.concatenate(
-        [row[~simple], pairs // members.width]
-    )
+    merged = Affine.columns(pairs % members.width, np.sqrt(np.bincount(place, members.matrix.data[entries] ** 2)))
+    return Affine.stack([members.take(~simple), merged]), np.concatenate([row[~simple], pairs // members.width])
 
 
 def deviation(rows: UncertainRows, box: Program, weight: Array) -> Rows:

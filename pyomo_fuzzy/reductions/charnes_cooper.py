@@ -109,8 +109,6 @@ def _with_digits(cone: Program, program: Program, scale: int, greatest_scale: fl
     cone, digits = cone.with_columns(np.zeros(len(owner)), 1.0, integer=True)
     cone, products = cone.with_columns(np.zeros(len(owner)), greatest_scale)
     b, tb, t = Affine.columns(digits), Affine.columns(products), Affine.columns(np.full(len(owner), scale))
-    expansion = (tb.summed(owner, len(columns), 2.0**place) + lower).homogenised(scale) - Affine.columns(
-        columns
-    )
+    expansion = (tb.summed(owner, len(columns), 2.0**place) + lower).homogenised(scale) - Affine.columns(columns)
     product_rows = Affine.stack([tb - t, tb - b * greatest_scale, t - tb + (b - 1) * greatest_scale])
     return cone.with_rows(expansion, equality=True).with_rows(product_rows)

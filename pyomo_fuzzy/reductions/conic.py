@@ -102,9 +102,7 @@ class _Recogniser:
         conic = _keeping(
             replace(program, rows=replace(rows, affine=linear) + _norm_rows(self.norms, len(rows))), Atoms()
         )
-        return Conic(
-            _with_squares(conic, squares), np.array(list(heads), int), Affine.stack(list(heads.values()))
-        )
+        return Conic(_with_squares(conic, squares), np.array(list(heads), int), Affine.stack(list(heads.values())))
 
     def _atoms_in(self, affine: Affine, row: int) -> tuple[Array, Array]:
         entries = slice(*affine.matrix.indptr[row : row + 2])

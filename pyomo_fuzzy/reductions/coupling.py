@@ -29,7 +29,7 @@ def _mixed(
             start, _, mixing = couplings[place[first]]
             block = mixing[parameter[run] - start].T
             if may_rotate and len(block) > len(run):
-                block = np.linalg.qr(block, mode="r")  # the same norm with fewer members
+                block = np.asarray(np.linalg.qr(block, mode="r"))  # the same norm with fewer members
             inputs, outputs = np.tile(run, len(block)), start + np.arange(len(block))
         values.append(block.ravel())
         terms.append(inputs)
@@ -37,9 +37,7 @@ def _mixed(
         rows.append(np.full(len(block), row[first]))
         parameters.append(outputs)
     offsets = np.concatenate([[0], *lengths]).cumsum().astype(np.int32)
-    weights = sparse.csr_array(
-        (np.concatenate(values), np.concatenate(terms), offsets), (len(offsets) - 1, len(row))
-    )
+    weights = sparse.csr_array((np.concatenate(values), np.concatenate(terms), offsets), (len(offsets) - 1, len(row)))
     return factors.mixed(weights), np.concatenate(rows), np.concatenate(parameters)
 
 

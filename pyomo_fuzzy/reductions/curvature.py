@@ -32,6 +32,4 @@ def is_convex(program: Program) -> bool:
         )
         concave[layer.column] = caps & ((layer.kind == "log") | (power & (p > 0) & (p < 1)))
     affine = program.rows.affine
-    return bool(
-        _is_convex(affine, convex, concave).all() and not affine.touches(is_atom)[program.equality].any()
-    )
+    return bool(_is_convex(affine, convex, concave).all() and not affine.touches(is_atom)[program.equality].any())

@@ -113,9 +113,7 @@ class Quotient(Goal):
         source = np.where(place < 0, np.arange(len(data)), -1 - place)[self.parts.parameter]
         shared = np.intersect1d(*(source[random & (self.parts.row == row)] for row in (0, 1)))
         # Below 0, independent noise only adds to the row as the level falls.
-        return self.floor >= 0 or bool(
-            level <= 0 and quantiles(self.parts.levels)[0] >= 0 and not len(shared)
-        )
+        return self.floor >= 0 or bool(level <= 0 and quantiles(self.parts.levels)[0] >= 0 and not len(shared))
 
     def least_slope(self, level: float, anchor: Array | None) -> float:
         return max(self.floor, 0.0)
@@ -221,16 +219,11 @@ class Worst(Goal):
 
     def at(self, level: float, anchor: Array | None = None) -> Rows:
         return Rows.stack(
-            [
-                aim.goal.at(own, anchor) * (aim.scale / slope)
-                for aim, own, slope in self._scaled(level, anchor)
-            ]
+            [aim.goal.at(own, anchor) * (aim.scale / slope) for aim, own, slope in self._scaled(level, anchor)]
         )
 
     def least_slope(self, level: float, anchor: Array | None) -> float:
-        return min(
-            aim.goal.least_slope(own, anchor) / slope for aim, own, slope in self._scaled(level, anchor)
-        )
+        return min(aim.goal.least_slope(own, anchor) / slope for aim, own, slope in self._scaled(level, anchor))
 
     def denominators(self) -> list[Rows]:
         return [row for aim in self.aims for row in aim.goal.denominators()]

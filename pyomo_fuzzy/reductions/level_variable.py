@@ -45,9 +45,7 @@ def with_absolute_atoms(program: Program, rows: Rows) -> tuple[Program, Rows]:
     return replace(program, atoms=program.atoms + atoms), rows.with_norms(~moved) + values
 
 
-def with_levels(
-    program: Program, goal: Goal, bounds: Bounds, levels: dict[int, Goal]
-) -> tuple[Program, Rows]:
+def with_levels(program: Program, goal: Goal, bounds: Bounds, levels: dict[int, Goal]) -> tuple[Program, Rows]:
     """A program and one row whose least value is the goal's. `levels` gets the goal of each new level column."""
     if isinstance(goal, Plain):
         return program, goal.row
@@ -58,9 +56,7 @@ def with_levels(
             values.append(row * aim.scale + aim.offset)
         if isinstance(goal, Total):
             return program, reduce(add, values)
-    program, (column,) = program.with_columns(
-        *((-np.inf, np.inf) if isinstance(goal, Worst) else bounds(goal))
-    )
+    program, (column,) = program.with_columns(*((-np.inf, np.inf) if isinstance(goal, Worst) else bounds(goal)))
     levels[int(column)] = goal
     if isinstance(goal, Worst):
         rows = Rows.stack([value - Affine.columns(column) for value in values])

@@ -128,9 +128,7 @@ def _lift_cones(lifted: Lifted, moved: Array, plain: bool) -> Lifted:
         linked = ~constant[named]
         links = (members.take(named) - Affine.columns(columns)).take(linked)
         lifted = lifted._with_rows(links, cones.owner[norm[named][linked]], equality=True)
-        members = members * (~named).astype(float) + Affine.columns(columns).summed(
-            np.flatnonzero(named), len(members)
-        )
+        members = members * (~named).astype(float) + Affine.columns(columns).summed(np.flatnonzero(named), len(members))
     rows = (_norms(members, cones.sizes) - Affine.columns(heads)) * np.sign(cones.weight)
     return lifted._with_rows(rows, cones.owner)
 

@@ -38,9 +38,7 @@ def open_terms(rows: UncertainRows) -> Array:
 def at_values(rows: UncertainRows, values: Array) -> UncertainRows:
     """The rows with numbers in place of the parameters of their open terms."""
     chosen = open_terms(rows)
-    base = rows.base + rows.factors.take(chosen).summed(
-        rows.row[chosen], len(rows), values[rows.parameter[chosen]]
-    )
+    base = rows.base + rows.factors.take(chosen).summed(rows.row[chosen], len(rows), values[rows.parameter[chosen]])
     return replace(
         rows,
         base=base,
@@ -51,9 +49,7 @@ def at_values(rows: UncertainRows, values: Array) -> UncertainRows:
 
 
 def reading_at(reading: Reading, values: Array) -> Reading:
-    objectives = [
-        o if o.measure else replace(o, parts=at_values(o.parts, values)) for o in reading.objectives
-    ]
+    objectives = [o if o.measure else replace(o, parts=at_values(o.parts, values)) for o in reading.objectives]
     return replace(reading, rows=at_values(reading.rows, values), objectives=objectives)
 
 

@@ -30,9 +30,7 @@ class Partition:
 
     def blocks(self) -> list[tuple[Array, Array]]:
         """The rows and the columns of each block."""
-        return list(
-            zip(_members(self.row_block, self.count), _members(self.column_block, self.count), strict=True)
-        )
+        return list(zip(_members(self.row_block, self.count), _members(self.column_block, self.count), strict=True))
 
 
 def _members(block: Array, count: int) -> list[Array]:

@@ -38,9 +38,7 @@ class Degree(Goal):
     shape: Shape = LINEAR
 
     def at(self, level: float, anchor: Array | None = None) -> Rows:
-        return equivalent(
-            self.row.at_levels(**{self.measure: float(np.clip(-level, EDGE, 1 - EDGE))}), self.box
-        )
+        return equivalent(self.row.at_levels(**{self.measure: float(np.clip(-level, EDGE, 1 - EDGE))}), self.box)
 
     def of_ratio(self, ratio: float) -> float:
         if self.measure == "probability":
@@ -92,6 +90,4 @@ def degree_goal(row: UncertainRows, box: Program, measure: str) -> Degree:
     without_spread = replace(row.parameters.numbers, spread=np.zeros_like(row.parameters.numbers.spread))
     excess = equivalent(replace(at_core, parameters=replace(row.parameters, numbers=without_spread)), box)
     width = by_sign(row.factors, row.row, 1, spread[0], -spread[1], box)
-    return Degree(
-        row, box, measure, Fraction(excess, width), numbers.shapes[in_play[0]] if len(in_play) else LINEAR
-    )
+    return Degree(row, box, measure, Fraction(excess, width), numbers.shapes[in_play[0]] if len(in_play) else LINEAR)

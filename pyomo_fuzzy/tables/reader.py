@@ -50,9 +50,7 @@ class _Table:
 
     def fault(self, row: int, column: int, text: str) -> ModelError:
         title = self.titles[column] if column < len(self.titles) else None
-        return ModelError(
-            f"{self.where}, row {row}, column {column + 1 if title is None else repr(title)}: {text}"
-        )
+        return ModelError(f"{self.where}, row {row}, column {column + 1 if title is None else repr(title)}: {text}")
 
     def column(self, key: str) -> int | None:
         found = [k for k, title in enumerate(self.titles) if _key(title) == key]
@@ -74,7 +72,8 @@ class _Table:
                 raise self.fault(
                     number,
                     filled[-1],
-                    f"the row has more cells than the header. Put text or numbers that hold {self.grid.delimiter!r} in quotation marks.",
+                    "the row has more cells than the header. "
+                    f"Put text or numbers that hold {self.grid.delimiter!r} in quotation marks.",
                 )
             yield number, cells + [None] * (len(self.titles) - len(cells))
 
@@ -84,9 +83,7 @@ def _find_table(path: Path, found: list[Grid], index: list[str], sheet: str | No
     if sheet is not None:
         found = [grid for grid in found if grid.name is not None and _key(grid.name) == _key(sheet)]
         if not found:
-            raise ModelError(
-                f"{path} has no sheet {sheet!r}." + f" Its sheets are {', '.join(names)}." * bool(names)
-            )
+            raise ModelError(f"{path} has no sheet {sheet!r}." + f" Its sheets are {', '.join(names)}." * bool(names))
     tables, nearest = [], (0, "")
     for grid in found:
         for number, cells in islice(grid.rows(), _HEADER_WITHIN):
@@ -111,20 +108,20 @@ def _find_table(path: Path, found: list[Grid], index: list[str], sheet: str | No
     if not tables:
         wanted = f"the index column{'s' * (len(index) > 1)} {', '.join(index)} and " * bool(index)
         raise ModelError(
-            f"{path} has no header in its first {_HEADER_WITHIN} rows. It needs {wanted}some of {', '.join(_KEYWORDS)}.{nearest[1]}"
+            f"{path} has no header in its first {_HEADER_WITHIN} rows. "
+            f"It needs {wanted}some of {', '.join(_KEYWORDS)}.{nearest[1]}"
         )
     if len(tables) > 1 and names:
         raise ModelError(
-            f"{path} has such a table on the sheets {', '.join(str(t.grid.name) for t in tables)}. Choose one with sheet=."
+            f"{path} has such a table on the sheets {', '.join(str(t.grid.name) for t in tables)}. "
+            "Choose one with sheet=."
         )
     return max(tables, key=lambda table: len(table.titles))
 
 
 def _columns(table: _Table, taken: list[int]) -> dict[str, int]:
     places = {keyword: table.column(key) for key, keyword in _KEYWORD_OF.items()}
-    columns = {
-        keyword: place for keyword, place in places.items() if place is not None and place not in taken
-    }
+    columns = {keyword: place for keyword, place in places.items() if place is not None and place not in taken}
     absent = [key for key, keyword in _KEYWORD_OF.items() if keyword not in columns and keyword in _SIZES]
     for place, title in enumerate(table.titles):
         close = difflib.get_close_matches(_key(title), absent, 1, 0.8)
@@ -149,7 +146,8 @@ def _decimal_mark(table: _Table, rows: list[Row], columns: list[int], stated: st
                 raise table.fault(
                     number,
                     column,
-                    f"{cell!r} does not have the decimal mark {marks.pop()!r} of the other numbers. Use one mark throughout.",
+                    f"{cell!r} does not have the decimal mark {marks.pop()!r} of the other numbers. "
+                    "Use one mark throughout.",
                 )
             marks &= values.keys()
             if doubt is None and len(set(values.values())) > 1:
@@ -182,9 +180,7 @@ def _indices(table: _Table, rows: list[Row], places: list[int], mark: str) -> li
         labels = tuple(_label(cells[place], mark) for place in places)
         index = labels if len(labels) > 1 else labels[0] if labels else None
         if seen.setdefault(index, number) != number:
-            cause = (
-                f"{index!r} is in row {seen[index]} too. Keep one" if places else "a second row needs index="
-            )
+            cause = f"{index!r} is in row {seen[index]} too. Keep one" if places else "a second row needs index="
             raise table.fault(number, places[-1] if places else 0, f"{cause}, or name more index columns.")
     odd = next((index for index in seen if not str(index).isascii()), None)
     if table.grid.guessed_encoding and odd is not None:
@@ -200,9 +196,7 @@ def _row_keywords(table: _Table, row: Row, columns: dict[str, int], mark: str) -
     given: dict[str, Any] = {}
     for keyword, place in columns.items():
         try:
-            given[keyword] = (
-                as_shape(_key(cells[place])).spec if keyword in _SHAPES else readings(cells[place])[mark]
-            )
+            given[keyword] = as_shape(_key(cells[place])).spec if keyword in _SHAPES else readings(cells[place])[mark]
             if keyword in _SIZES and given[keyword] < 0:
                 raise ModelError(f"{given[keyword]:g} is negative, which a {keyword} cannot be.")
         except ModelError as error:
@@ -245,18 +239,15 @@ def read_table(
     if not rows:
         raise ModelError(f"{header} is a header with no rows below it. Add the data.")
     points = (
-        _LR
-        if columns.keys() >= _LR and not columns.keys() & {"low", "mode", "high"}
-        else point_names(columns, header)
+        _LR if columns.keys() >= _LR and not columns.keys() & {"low", "mode", "high"} else point_names(columns, header)
     )
     for rivals in ({"std", "variance"}, {"mean", "initialize", next(iter(points), "")}):
         if len(columns.keys() & rivals) > 1:
             raise ModelError(
-                f"{header} has both {' and '.join(sorted(columns.keys() & rivals)[:2])}. Keep one, and rename the other."
+                f"{header} has both {' and '.join(sorted(columns.keys() & rivals)[:2])}. "
+                "Keep one, and rename the other."
             )
-    mark = _decimal_mark(
-        table, rows, [place for keyword, place in columns.items() if keyword not in _SHAPES], decimal
-    )
+    mark = _decimal_mark(table, rows, [place for keyword, place in columns.items() if keyword not in _SHAPES], decimal)
     keywords: dict[str, dict[Any, Any]] = {}
     for label, row in zip(_indices(table, rows, places, mark), rows, strict=True):
         for keyword, given in _row_keywords(table, row, columns, mark).items():

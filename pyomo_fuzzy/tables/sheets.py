@@ -81,9 +81,7 @@ def _workbook(path: Path, data: bytes) -> Any:
         if unpacked <= MOST_UNPACKED_BYTES:
             return openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
     except (zipfile.BadZipFile, KeyError, OSError, ValueError, SyntaxError) as error:
-        raise ModelError(
-            f"{path} is not a readable Excel workbook ({error}). Save it as .xlsx or CSV."
-        ) from None
+        raise ModelError(f"{path} is not a readable Excel workbook ({error}). Save it as .xlsx or CSV.") from None
     raise ModelError(
         f"{path} unpacks to more than the limit of {MOST_UNPACKED_BYTES // 2**20} MiB. Save the table alone as CSV."
     )
