@@ -6,11 +6,16 @@ import os
 import sys
 from typing import Any
 
+from tqdm import tqdm
+
+
+class _Bar(tqdm):
+    # Without its watchdog thread, which would outlive the bar and make forking unsafe.
+    monitor_interval = 0
+
 
 def progress_bar(title: str, total: int | None = None) -> Any:
     """It appears after two seconds, and only in a terminal or a notebook."""
-    from tqdm import tqdm
-
     watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
     hidden = not watched or bool(os.environ.get("TQDM_DISABLE"))
-    return tqdm(desc=title, total=total, delay=2.0, leave=False, disable=hidden)
+    return _Bar(desc=title, total=total, delay=2.0, leave=False, disable=hidden)

@@ -277,3 +277,21 @@ def test_only_some_cones_of_a_tall_model_reach_the_solver(solver, bounded):
     duals = [m.dual[row] for row in m.c.values()]
     assert results.fuzzy.objective == approx(optimum(written), rel=1e-6)
     assert duals == approx([written.dual[row] for row in written.c.values()], abs=1e-3)
+
+
+@each
+@pytest.mark.parametrize("seed", [8, 24, 34])
+def test_units_of_variables_do_not_matter(solver, seed):
+    rng = np.random.default_rng(seed)
+    a, cost, _ = rng.uniform(0.5, 3, (4, 4)), rng.uniform(1, 2, 4), rng.uniform(1, 2, 4)
+
+    def best(unit, row_unit):
+        m, mean = model(4), a / unit * row_unit[:, None]
+        m.a = pf.FuzzyRandomParam(range(4), m.J, mean=mean, std=0.2 * mean)
+        m.c = pf.FuzzyConstraint(
+            range(4), rule=lambda m, i: sum(m.a[i, j] * m.x[j] for j in m.J) <= 10 * row_unit[i], probability=0.9
+        )
+        m.obj = pyo.Objective(expr=dot(cost / unit, m.x), sense=pyo.maximize)
+        return optimum(m, solver=solver)
+
+    assert best(10.0 ** rng.integers(-4, 5, 4), 10.0 ** rng.integers(-5, 6, 4)) == approx(best(np.ones(4), np.ones(4)))

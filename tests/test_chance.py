@@ -224,3 +224,11 @@ def test_a_deep_chain_of_expressions():
     m.c = pf.FuzzyConstraint(expr=m.stock[2999] <= 9000, necessity=1)
     m.obj = pyo.Objective(expr=-m.x[1])
     assert optimum(m) == approx(-1)
+
+
+@pytest.mark.parametrize("solver", ["highs", "scip"])
+@pytest.mark.parametrize("bound", [1e4, 1e8])
+def test_a_choice_of_sign_under_loose_bounds(solver, bound):
+    m = one_row(lambda a, x: a * x <= -1, bounds=(-bound, bound), number=(-1, 1, 4), possibility=0.25)
+    m.obj.expr = -abs(m.x[1])
+    assert optimum(m, solver=solver) == approx(-1 / 3.25)

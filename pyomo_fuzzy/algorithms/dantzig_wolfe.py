@@ -166,6 +166,8 @@ class DantzigWolfe(Engine):
                 return Solution(failure)
             self.feasible = True
         best, bound, level = Solution(Status.FAILED), -np.inf, 0.0
+        # A curved block always has one more column to offer, and exact duals need all that a linear one has.
+        enough, exhaustive = (0.1, self.run.wants_duals) if self.whole.is_linear else (3.0, False)
         centre, centre_bound, status = None, -np.inf, Status.ITERATION_LIMIT
         for _ in range(_MOST_ITERATIONS):
             found, level = self._solve_master(top, bottom, ratio, level)
@@ -202,7 +204,7 @@ class DantzigWolfe(Engine):
                 )
                 if added:
                     break
-            done = not added or (float(row(found.x)[0]) - least <= noise / 10 and not self.run.wants_duals)
+            done = not added or (float(row(found.x)[0]) - least <= noise * enough and not exhaustive)
             if done:
                 status = Status.OPTIMAL
                 if least == -np.inf:  # all that is left are rays too flat to count
@@ -210,7 +212,7 @@ class DantzigWolfe(Engine):
                     bound = max(bound, best.value)
                 if ratio is not None and least >= -10 * noise - 1e-9:
                     bound = max(bound, level + min(least, 0) / ratio.slope(found.x, level))
-                best = replace(best, duals=self._duals(prices, offers) if not added else None)
+                best = replace(best, duals=self._duals(tried, offers))
             integral = not self.whole.integer.any()
             self.run.record(
                 best.value if integral else np.inf, min(bound, best.value), f"Dantzig-Wolfe: {added} columns"

@@ -10,18 +10,13 @@ from pyomo_fuzzy.algorithms.run import Engine, Run, gap_closed
 from pyomo_fuzzy.backends.base import Backend, Solution, Status
 from pyomo_fuzzy.backends.choice import candidates, load, problem_class
 from pyomo_fuzzy.backends.other import solver_name
-from pyomo_fuzzy.numbers.shapes import Array
 from pyomo_fuzzy.program.affine import Affine
 from pyomo_fuzzy.program.program import Program
 from pyomo_fuzzy.program.rows import Rows
 from pyomo_fuzzy.reductions.lift import lift
+from pyomo_fuzzy.reductions.scaling import rescaling
 
 _DOUBTFUL = (Status.FAILED, Status.FEASIBLE)
-
-
-def rescaling(size: Array) -> Array:
-    """Powers of two that bring sizes into [1, 1024], where the solvers' absolute tolerances suit them."""
-    return 2.0 ** np.ceil(np.log2(np.clip(size, 1, 512) / size))
 
 
 def checked(program: Program, cost: Affine, claim: Solution) -> Solution:

@@ -13,11 +13,13 @@ from pyomo_fuzzy.algorithms.primal_dual import PrimalDual
 from pyomo_fuzzy.algorithms.row_generation import RowGeneration, is_tall
 from pyomo_fuzzy.algorithms.run import Engine, Run
 from pyomo_fuzzy.backends.base import Solution, Status
+from pyomo_fuzzy.numbers.shapes import Array
 from pyomo_fuzzy.program.affine import Affine
 from pyomo_fuzzy.program.program import Program
 from pyomo_fuzzy.program.rows import Rows
 from pyomo_fuzzy.reductions.conic import Conic, as_conic, pruned
 from pyomo_fuzzy.reductions.lift import epigraph
+from pyomo_fuzzy.reductions.scaling import column_units, functions_in_units, in_units
 
 
 def engine_for(program: Program, run: Run) -> Engine:
@@ -27,6 +29,11 @@ def engine_for(program: Program, run: Run) -> Engine:
         conic = as_conic(program)
         if conic is not None and len(program.atoms):
             return _Recognised(program, conic, run)
+    units = column_units(program)
+    return _structured(program, run) if units is None else _Rescaled(program, units, run)
+
+
+def _structured(program: Program, run: Run) -> Engine:
     if run.method == "benders" or (run.method == "auto" and has_closed_form_cuts(program, run)):
         return Benders(program, run)
     if run.method == "dantzig_wolfe":
@@ -53,6 +60,19 @@ def narrowed(solution: Solution, program: Program) -> Solution:
         ray=None if ray is None else ray[: program.width],
         duals=None if duals is None else duals[: len(program.rows)],
     )
+
+
+class _Rescaled(Engine):
+    """Solves, and checks, a program in better units."""
+
+    def __init__(self, program: Program, units: Array, run: Run):
+        self.units = units
+        self.engine = _structured(in_units(program, units), run.with_settings(start=None))
+
+    def minimize(self, cost: Affine) -> Solution:
+        claim = self.engine.minimize(functions_in_units(cost, self.units))
+        x, ray = (None if vector is None else vector * self.units for vector in (claim.x, claim.ray))
+        return replace(claim, x=x, ray=ray)
 
 
 class _Recognised(Engine):

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_fuzzy.algorithms.direct import Direct, rescaling
+from pyomo_fuzzy.algorithms.direct import Direct
 from pyomo_fuzzy.algorithms.run import Run
 from pyomo_fuzzy.backends.base import Solution, Status
 from pyomo_fuzzy.backends.linear_model import LinearModel
@@ -14,6 +14,7 @@ from pyomo_fuzzy.numbers.shapes import Array
 from pyomo_fuzzy.program.affine import Affine, padded
 from pyomo_fuzzy.program.program import Program
 from pyomo_fuzzy.program.rows import Rows
+from pyomo_fuzzy.reductions.scaling import rescaling
 
 
 class GrowingMaster:

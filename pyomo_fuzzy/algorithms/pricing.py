@@ -6,13 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_fuzzy.algorithms.direct import Direct, rescaling
+from pyomo_fuzzy.algorithms.direct import Direct
 from pyomo_fuzzy.algorithms.run import Run
 from pyomo_fuzzy.backends.base import Solution, Status
 from pyomo_fuzzy.backends.linear_model import LinearModel
 from pyomo_fuzzy.numbers.shapes import Array
 from pyomo_fuzzy.program.affine import Affine
 from pyomo_fuzzy.program.program import Program
+from pyomo_fuzzy.reductions.scaling import rescaling
 
 _LARGEST = 1e12  # of a point's entries, for the master to take it
 
@@ -54,6 +55,7 @@ class Pricing:
 
     def _steepest_ray(self, cost: Array, otherwise: Solution) -> Solution:
         found = Direct(self.program.unit_rays(), self.run.auxiliary()).minimize(Affine.dense(cost))
-        if found.x is not None and found.value < -1e-9 * np.abs(cost).max():
+        flat = 1e-9 if self.program.is_linear else 3e-8  # what the solver cannot tell from level
+        if found.x is not None and found.value < -flat * np.abs(cost).max():
             return Solution(Status.UNBOUNDED, value=found.value, ray=found.x)
         return otherwise if found.status is Status.OPTIMAL else Solution(found.status)

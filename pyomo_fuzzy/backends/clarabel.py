@@ -14,6 +14,7 @@ from pyomo_fuzzy.backends.console import solver_log
 from pyomo_fuzzy.numbers.shapes import Array
 from pyomo_fuzzy.program.affine import Affine
 from pyomo_fuzzy.reductions.lift import Lifted
+from pyomo_fuzzy.reductions.scaling import functions_in_units
 
 # Bounds beyond this spoil an interior-point method's scaling, and seldom bind.
 _LOOSE = 1e5
@@ -62,10 +63,7 @@ class _Form:
         cone_of = np.concatenate([np.arange(len(rows.sizes)), rows.norm_of_member])
         cone_rows = Affine.stack([rows.affine.take(rows.owner), rows.members * rows.weight[rows.norm_of_member]])
         functions = Affine.stack([*zero, *positive, cone_rows.take(np.argsort(cone_of, kind="stable"))])
-        functions = functions.widened(program.width)
-        functions = functions.with_entries(
-            functions.matrix.data * self.unit[functions.matrix.indices], functions.constant
-        )
+        functions = functions_in_units(functions.widened(program.width), self.unit)
         linear = zeros + positives
         heads = linear + rows.first_member + np.arange(len(rows.sizes))
         self.row_scale = np.ones(len(functions))

@@ -22,7 +22,7 @@ _MIXED_CONIC = {"nlp/disable": True, "presolving/maxrestarts": 0, "separating/ma
 _RETRIES: tuple[dict[str, Any], ...] = (
     {},
     {"nlp/disable": False},
-    {"numerics/feastol": 1e-9, "presolving/maxrounds": 0},
+    {"presolving/maxrounds": 0},
 )
 _FUNCTIONS = {
     "exp": pyscipopt.exp,
@@ -53,6 +53,8 @@ class Scip(Backend):
         program, self.model = self.plain, pyscipopt.Model()
         self.model.hideOutput(not self.settings.tee)
         tuning = _MIXED_CONIC if program.is_conic and program.integer.any() and not program.is_linear else {}
+        # SCIP 10 can crash in its search for the symmetries of nonlinear rows.
+        tuning = tuning if program.is_linear else {**tuning, "misc/usesymmetry": 0}
         for name, setting in {**_DEFAULTS, **tuning, **changes, **self.settings.options}.items():
             try:
                 self.model.setParam(name, setting)

@@ -113,8 +113,9 @@ class Rows:
         return touched
 
     def pattern(self) -> Affine:
-        """Affine functions that hold the same variables as the rows."""
-        inside = self.members.absolute().summed(self.owner[self.norm_of_member], len(self))
+        """Affine functions that hold the same variables as the rows, with the sizes of their coefficients."""
+        norm = self.norm_of_member
+        inside = self.members.absolute().summed(self.owner[norm], len(self), np.abs(self.weight)[norm])
         return self.affine.absolute() + inside
 
     def tangents(self, x: Array, along_ray: bool = False) -> Affine:

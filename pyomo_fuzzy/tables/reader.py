@@ -165,7 +165,7 @@ def _decimal_mark(table: _Table, rows: list[Row], columns: list[int], stated: st
 
 
 def _label(cell: Any, mark: str) -> Any:
-    """An index value: a number if it is written plainly as one, as in Pyomo's .dat files, and otherwise as it stands."""
+    """An index value: a number if it is written plainly as one, as in a .dat file; otherwise as it stands."""
     if isinstance(cell, str) and re.fullmatch(rf"-?(0|[1-9][0-9]*)([{mark}][0-9]+)?", cell):
         cell = float(cell.replace(mark, ".")) if mark in cell else int(cell)
     return int(cell) if isinstance(cell, float) and cell.is_integer() else cell
@@ -182,6 +182,8 @@ def _indices(table: _Table, rows: list[Row], places: list[int], mark: str) -> li
         if seen.setdefault(index, number) != number:
             cause = f"{index!r} is in row {seen[index]} too. Keep one" if places else "a second row needs index="
             raise table.fault(number, places[-1] if places else 0, f"{cause}, or name more index columns.")
+    if rows and places and _key(rows[-1][1][places[0]]) in ("total", "sum"):
+        warnings.warn(f"{table.where}, row {rows[-1][0]}, looks like a total, but is read as data.", stacklevel=3)
     odd = next((index for index in seen if not str(index).isascii()), None)
     if table.grid.guessed_encoding and odd is not None:
         warnings.warn(
