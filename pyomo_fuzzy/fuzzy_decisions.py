@@ -88,7 +88,7 @@ def fuzzy_solution(model: Any) -> FuzzySolution:
     refuse_fuzzy_products(reading)
     crisp, x = ranked(reading, method), reading.point()
     program = deterministic(crisp)
-    with crisp.naming():
+    with crisp.naming(objectives[0] if objectives else None):
         aims = [aim_of(objective, crisp.box) for objective in crisp.objectives]
     goal = aims[0].goal if len(aims) == 1 else None
     if not isinstance(goal, Plain) or not program.with_rows(goal.row).is_linear:

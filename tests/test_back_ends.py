@@ -279,19 +279,41 @@ def test_only_some_cones_of_a_tall_model_reach_the_solver(solver, bounded):
     assert duals == approx([written.dual[row] for row in written.c.values()], abs=1e-3)
 
 
-@each
-@pytest.mark.parametrize("seed", [8, 24, 34])
-def test_units_of_variables_do_not_matter(solver, seed):
+@pytest.mark.parametrize("seed", [0, 9, 53, 58, 98, 129])
+def test_units_of_variables_do_not_matter(seed):
     rng = np.random.default_rng(seed)
-    a, cost, _ = rng.uniform(0.5, 3, (4, 4)), rng.uniform(1, 2, 4), rng.uniform(1, 2, 4)
+    a, gain, effort = rng.normal(size=(6, 5)) * (rng.random((6, 5)) < 0.7), rng.normal(size=5), rng.uniform(0, 2, 5)
+    limit, units, row_units = rng.uniform(1, 5, 6), 10.0 ** rng.integers(-6, 7, 5), 10.0 ** rng.integers(-6, 7, 6)
 
-    def best(unit, row_unit):
-        m, mean = model(4), a / unit * row_unit[:, None]
-        m.a = pf.FuzzyRandomParam(range(4), m.J, mean=mean, std=0.2 * mean)
+    def build(unit, row_unit):
+        m, mean = model(5, bounds=lambda _, j: (0, 5 * unit[j - 1])), a / unit * row_unit[:, None]
+        m.a = pf.FuzzyRandomParam(range(6), m.J, mean=mean, std=0.2 * abs(mean) * (seed % 3 == 0))
         m.c = pf.FuzzyConstraint(
-            range(4), rule=lambda m, i: sum(m.a[i, j] * m.x[j] for j in m.J) <= 10 * row_unit[i], probability=0.9
+            range(6), rule=lambda m, i: sum(m.a[i, j] * m.x[j] for j in m.J) <= limit[i] * row_unit[i], probability=0.9
         )
-        m.obj = pyo.Objective(expr=dot(cost / unit, m.x), sense=pyo.maximize)
-        return optimum(m, solver=solver)
+        m.obj = pyo.Objective(expr=dot(gain / unit, m.x) / (dot(effort / unit, m.x) + 3 if seed % 2 else 1), sense=-1)
+        return m
 
-    assert best(10.0 ** rng.integers(-4, 5, 4), 10.0 ** rng.integers(-5, 6, 4)) == approx(best(np.ones(4), np.ones(4)))
+    best, m = optimum(build(np.ones(5), np.ones(6))), build(units, row_units)
+    methods = ["dinkelbach", "benders", "dantzig_wolfe", *["primal_dual"] * bool(seed % 3)]
+    for options in [{"solver": solver} for solver in INSTALLED] + [{"method": method} for method in methods]:
+        assert optimum(m, **options) == approx(best, rel=2e-6), options
+
+
+@each
+def test_a_tiny_right_side(solver):
+    m = model(2)
+    m.a = pf.FuzzyRandomParam(m.J, mean=3, std=1)
+    m.c = pf.FuzzyConstraint(expr=dot(m.a, m.x) <= 1e-8, probability=0.9)
+    m.obj = pyo.Objective(expr=sum(m.x.values()), sense=pyo.maximize)
+    assert optimum(m, solver=solver) * 1e8 == approx(1 / (3 + quantile(0.9) / 2**0.5))
+
+
+@pytest.mark.parametrize(
+    ("bounds", "gain"),
+    [((-1, 1), lambda x: 1 / x + x), ((0, None), pyo.log), ((0, None), pyo.sqrt), ((0, 1), lambda x: -pyo.log(x))],
+)
+def test_an_unbounded_nonlinear_model_is_never_optimal(bounds, gain):
+    m = model(1, bounds=bounds)
+    m.obj = pyo.Objective(expr=gain(m.x[1]), sense=pyo.maximize)
+    assert status(m, timelimit=20) in ("feasible", "unbounded")

@@ -180,3 +180,49 @@ def test_no_other_route_takes_the_model_for_crisp(tmp_path, add, route):
     add(m)
     with pytest.raises(pf.ModelError, match=r"transformation fuzzy\."):
         m.write(str(tmp_path / f"m{route}")) if route.startswith(".") else pyo.SolverFactory(route).solve(m)
+
+
+@pytest.mark.parametrize(
+    "act", [solve, pf.explain, lambda m: transform(m, "charnes_cooper"), lambda m: transform(m, "benders")]
+)
+def test_an_objective_that_lacks_a_level_is_named(act):
+    m = paper_model()
+    m.c = pf.FuzzyParam(initialize=(1, 2, 3))
+    m.obj.expr = m.c * m.x[1]
+    with pytest.raises(pf.ModelError, match=r"^obj holds fuzzy data"):
+        act(m)
+
+
+@pytest.mark.parametrize(
+    ("slip", "message"),
+    [
+        (lambda m: setattr(m.cap, "probabilty", 0.99), "Did you mean 'probability'"),
+        (lambda m: setattr(m.a, "sd", 5), "Did you mean 'std'"),
+        (lambda m: setattr(m.a, "covariance", {(1, 2): 0.1}), r"missing its diagonal entry \(1, 1\)"),
+        (lambda m: pf.FuzzyConstraint(expr=m.x[1] <= 1, prob=0.9), "no argument prob="),
+        (lambda m: pf.FuzzyRandomParam(mean=1, sigma=1), "no argument sigma="),
+        (lambda m: pf.FuzzyParam(within=pyo.Reals), "Drop within="),
+        (lambda m: pf.Triangular(1, 2, 3) * m.x[1], "FuzzyParam"),
+        (lambda m: m.x[1] <= pf.Triangular(1, 2, 3), "FuzzyParam"),
+        (lambda m: pf.read_table("feeds.csv", index=0), "title"),
+    ],
+)
+def test_slips_get_a_pointer(slip, message):
+    with pytest.raises((AttributeError, TypeError, pf.ModelError), match=message):
+        slip(paper_model())
+
+
+@pytest.mark.parametrize("name", ["chance", "rank", "charnes_cooper", "dantzig_wolfe", "remove_redundant"])
+@pytest.mark.parametrize("edit", [lambda m: m.used.set_value(m.used.expr + 15), lambda m: m.c.set_value(m.x[1] <= 3)])
+def test_an_edit_after_a_transformation_is_not_ignored(name, edit):
+    m = model(1)
+    m.a = pf.FuzzyParam(initialize=(1, 2, 3))
+    m.used = pyo.Expression(expr=m.a * m.x[1])
+    m.c = pf.FuzzyConstraint(expr=m.used <= 30, necessity=None if name == "rank" else 1)
+    m.loose = pyo.Constraint(expr=m.x[1] <= 99)
+    m.obj = pyo.Objective(expr=m.x[1] / (1 + m.x[1]), sense=pyo.maximize)
+    m = transform(m, name).clone()
+    pyo.assert_optimal_termination(solve(m))
+    edit(m)
+    with pytest.raises(pf.ModelError, match=f"has changed since fuzzy.{name}"):
+        solve(m)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
-from helpers import dot, model, optimum, paper_model, printed, solve, transform, values
+from helpers import dot, model, optimum, paper_model, printed, quantile, solve, transform, values
 from pyomo.core.base.units_container import UnitsError
 from pyomo.util.check_units import assert_units_consistent
 from pytest import approx
@@ -218,3 +218,39 @@ def test_solving_leaves_the_model_as_written():
     before, x = printed(m), values(m.x)
     solve(m)
     assert (printed(m), values(m.x)) == (before, x)
+
+
+@pytest.mark.parametrize(
+    "form",
+    [lambda v: v, lambda v: dict(v.items()), lambda v: lambda _, i, j: v[i, j], lambda v: [[v[1, 1], 0], [0, 1]]],
+)
+def test_matrices_follow_mutable_params(form):
+    m = model(1)
+    m.v = pyo.Param([1, 2], [1, 2], initialize={(1, 1): 1, (2, 2): 1}, default=0, mutable=True)
+    m.a = pf.FuzzyRandomParam([1, 2], mean=2, covariance=form(m.v))
+    m.b = pf.ObliqueFuzzyParam([1, 2], matrix=m.v, initialize=[8, 1])
+    m.c = pf.FuzzyConstraint(expr=m.a[1] * m.x[1] <= m.b[1], probability=0.9)
+    m.obj = pyo.Objective(expr=m.x[1], sense=pyo.maximize)
+    assert optimum(m) == approx(8 / (2 + quantile(0.9)))
+    m.v[1, 1] = 4
+    assert optimum(m) == approx(2 / (2 + 2 * quantile(0.9)))
+    m.v[1, 1] = -1
+    for _ in range(2):
+        with pytest.raises(pf.ModelError, match="negative variance"):
+            solve(m)
+
+
+def test_one_param_for_all_oblique_matrices():
+    m = model(2)
+    m.d = pyo.Param(["p", "q"], m.J, m.J, initialize=lambda _, k, i, j: (i == j) * (2 if k == "q" else 1))
+    m.a = pf.ObliqueFuzzyParam(["p", "q"], m.J, matrix=m.d, initialize=[4, 6])
+    assert [entry.fuzzy_value.mode for entry in m.a.values()] == [4, 6, 2, 3]
+
+
+def test_defaults(tmp_path):
+    m = pyo.AbstractModel()
+    m.a = pf.FuzzyParam([1, 2], initialize={1: 5}, default=(1, 2, 3), mutable=True)
+    m.b = pf.FuzzyRandomParam([1, 2], std=1)
+    (tmp_path / "m.dat").write_text("param b default 7 := 1 4;")
+    m = m.create_instance(str(tmp_path / "m.dat"))
+    assert ([entry.fuzzy_value.high for entry in m.a.values()], m.b.mean) == ([5, 3], {1: 4, 2: 7})

@@ -36,8 +36,12 @@ def check_history(results, best, sense=1):
     ("name", "best"),
     [("cap41", 1040444.375), ("cap71", 932615.75), ("cap92", 855733.5), ("cap124", 946051.325)],
 )
-def test_benders_on_facility_location(name, best):
-    results = solve(facility_model(*read_facilities(data_file(f"cflp/{name}.txt"))), method="benders")
+@pytest.mark.parametrize("tight", [True, False])
+def test_benders_on_facility_location(name, best, tight):
+    m = facility_model(*read_facilities(data_file(f"cflp/{name}.txt")))
+    if not tight:
+        m.only_if_open.deactivate()
+    results = solve(m, method="benders", timelimit=120)
     pyo.assert_optimal_termination(results)
     assert results.fuzzy.objective == approx(best, rel=1e-8)
     check_history(results, best)
@@ -299,3 +303,12 @@ def test_a_dask_cluster_that_loses_a_worker():
         assert client.submitted > 40
         assert 6 < client.carried <= 12  # once for each block, and again for those that were lost
         assert answers(client) == approx(answers(None))
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_an_integer_model_with_no_structure(method):
+    m = model(2, bounds=(0, 5), domain=pyo.Integers)
+    m.c = pyo.Constraint(expr=dot([2, 3], m.x) <= 10.5)
+    m.obj = pyo.Objective(expr=dot([3, 5], m.x), sense=pyo.maximize)
+    account = solve(m, method=method).fuzzy
+    assert 15 <= account.objective <= 16 <= account.bound + 1e-9

@@ -1,4 +1,6 @@
+import families
 import numpy as np
+import ours
 import pyomo.environ as pyo
 import pytest
 from helpers import dot, model, optimum, plain_optimum, seeds, solve, transform, values
@@ -67,7 +69,7 @@ def test_rows_against_a_linear_program_over_the_cut(seed):
 @pytest.mark.parametrize(
     ("keywords", "message"),
     [
-        ({"matrix": {1: np.eye(2), 2: [[1, 2], [2, 4]]}}, r"a\[2\]: its matrix is singular"),
+        ({"matrix": {1: np.eye(2), 2: [[1, 2], [2, 4]]}}, r"a\[2\]: matrix= is singular"),
         ({"matrix": np.eye(3)}, r"a\[1\]: matrix= has the shape"),
         ({"matrix": {1: np.eye(2)}}, r"a\[2\]: its matrix= is missing"),
         ({"initialize": [1, 2, 3]}, r"a\[1\]: initialize= must list 2"),
@@ -117,3 +119,16 @@ def test_degrees_against_a_grid(seed):
     best = optimum(m)
     assert best == approx(degree(values(m.x)), abs=3e-3)
     assert best >= max(map(degree, np.mgrid[-1:2:13j, -1:2:13j].reshape(2, -1).T)) - 1e-6
+
+
+def test_rounding_in_symmetric_spreads_does_not_upset_the_scaling():
+    data = families.oblique(30, 12)
+    m = ours.oblique(data)
+    target = 0.9 * optimum(m)
+    m.gain.deactivate()
+    centres = data.matrices[0] @ data.gain
+    m.c = pf.ObliqueFuzzyParam(m.J, matrix=data.matrices[0], initialize=[(c - 1, c, c + 1) for c in centres])
+    m.sure = pf.FuzzyObjective(expr=dot(m.c, m.x), sense=pyo.maximize, target=target, measure="necessity")
+    results = solve(m)
+    assert not any("Dinkelbach" in step for step in results.fuzzy.route)
+    assert results.fuzzy.objective == approx(optimum(m, method="dinkelbach", solver="clarabel"))

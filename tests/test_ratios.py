@@ -243,3 +243,18 @@ def test_charnes_cooper_dinkelbach_and_enumeration_agree(seed):
         assert pyo.value(m.obj) == approx(
             best.expected, abs=1e-4 * abs(best.expected) + 1e-6
         )  # Pyomo's HiGHS stops at this gap
+
+
+@pytest.mark.parametrize(
+    ("ratio", "expected"),
+    [
+        (lambda x: x**0.5 / (1 + x), 0.5),
+        (lambda x: pyo.log(1 + x) / (1 + x), 1 / math.e),
+        (lambda x: x**2 / (1 + x**2), "noSolution"),
+        (lambda x: x**2 / (1 + x), "unbounded"),
+    ],
+)
+def test_nonlinear_ratios_on_an_unbounded_set(ratio, expected):
+    m = model(1)
+    m.obj = pyo.Objective(expr=ratio(m.x[1]), sense=pyo.maximize)
+    assert (status(m, timelimit=60) == expected) if isinstance(expected, str) else (optimum(m) == approx(expected))

@@ -142,3 +142,16 @@ def test_netlib_optima_survive(name):
     assert optimum(transform(linear_program(f"netlib/{name}.mps"), "remove_redundant")) == approx(
         NETLIB[name], rel=1e-8
     )
+
+
+def test_after_a_removal_the_objective_may_change_but_the_rows_must_stay():
+    m = model(1)
+    m.price = pyo.Param(initialize=1, mutable=True)
+    m.c = pyo.Constraint([1, 2], rule=lambda m, k: m.x[1] <= k)
+    m.obj = pyo.Objective(expr=m.price * m.x[1], sense=pyo.maximize)
+    transform(m, "remove_redundant")
+    m.price = 5
+    assert optimum(m) == 5
+    m.c[1].deactivate()
+    with pytest.raises(pf.ModelError, match=r"c\[1\] has changed since"):
+        solve(m)

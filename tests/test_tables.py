@@ -68,6 +68,7 @@ def test_fuzzy_numbers_and_several_index_columns(tmp_path):
         ("feed,mean\na,1\nb,n/a\n", "row 3, column 'mean': 'n/a' is not a number"),
         ("feed,mean\na,nan\n", "'nan' is not a number"),
         ("feed,std\na,5%\n", "'5%' is not a number"),
+        ("feed,mean,std (%)\na,300,5\n", "row 1, column 'std .*a share of the mean"),
         ("feed,std\na,-1\n", "row 2, column 'std': -1 is negative"),
         ("feed,mean\na,1\n\na,2\n", "row 4, column 'feed': 'a' is in row 2 too"),
         ("feed,mean\n,1\n", "row 2, column 'feed': the index cell is empty"),
@@ -93,6 +94,10 @@ def test_faults_are_placed(tmp_path, content, message):
 
 def test_what_the_file_leaves_open(tmp_path):
     assert read(tmp_path, "feed;mean\na;1.234\n", decimal=",") == {"mean": {"a": 1234}}
+    with pytest.warns(UserWarning, match="meant to be 'mode'"):
+        read(tmp_path, "feed,low,most likely,high\na,1,2,6\n")
+    with pytest.warns(UserWarning, match="looks like a total"):
+        read(tmp_path, "feed,mean\na,1\nTotal,1\n")
     with pytest.warns(UserWarning, match="meant to be 'spread'"):
         read(tmp_path, "feed,mean,spreads\na,1,2\n")
 

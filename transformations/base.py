@@ -12,8 +12,6 @@ from pyomo.common.config import ConfigDict, ConfigValue
 from pyomo.common.modeling import unique_component_name
 from pyomo.core.base.transformation import Transformation
 
-from pyomo_fuzzy.components.constraint import FuzzyRow
-from pyomo_fuzzy.components.objective import FuzzyGoal
 from pyomo_fuzzy.errors import ModelError
 from pyomo_fuzzy.program.model import active, entries_of, require_constructed
 from pyomo_fuzzy.program.reading import Reading
@@ -62,8 +60,7 @@ class Draft:
         """Note the data that was taken as numbers."""
         sources = [*reading.constraints, *(objective.component for objective in reading.objectives)]
         blocks = ComponentSet(source.parent_block() for source in sources)
-        levelled = [source for source in sources if isinstance(source, FuzzyRow | FuzzyGoal)]
-        self.record.snapshot.watch([*reading.inputs, *blocks, *levelled])
+        self.record.snapshot.watch([*reading.inputs, *blocks, *sources])
 
     def watch_signs(self, reading: Reading, every_bound: bool = False) -> None:
         """Note the bounds by which the signs of the parameters' factors may have been settled."""

@@ -9,6 +9,7 @@ from pyomo.common.config import Bool, ConfigDict, ConfigValue
 
 from pyomo_fuzzy.algorithms.run import Run
 from pyomo_fuzzy.analysis.redundancy import redundancy_of
+from pyomo_fuzzy.program.reader import read
 from pyomo_fuzzy.task import make_task
 
 from .base import Draft, Rewrite, chosen, with_targets
@@ -35,6 +36,8 @@ class RemoveRedundant(Rewrite):
                 if component in found:
                     draft.record.replacements[component] = []
                     draft.replace([component])
-        # The proof holds for today's data and for bounds no wider than today's.
-        draft.watch(task.model.reading)
-        draft.watch_signs(task.model.reading, every_bound=True)
+        # The proof holds for today's data, for bounds no wider than today's, and while the other rows stay.
+        reading = task.model.reading if report.objectives else read(task.model.reading.constraints)
+        draft.watch(reading)
+        draft.watch_signs(reading, every_bound=True)
+        draft.record.relies_on = [c for c in reading.constraints if c not in draft.record.replacements]

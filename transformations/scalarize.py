@@ -9,6 +9,7 @@ from typing import Any
 
 from pyomo.common.collections import ComponentMap
 from pyomo.common.config import ConfigDict, ConfigValue, In
+from pyomo.core.expr.numvalue import NumericValue, value
 
 from pyomo_fuzzy.errors import ModelError
 from pyomo_fuzzy.program.model import entries_of, objectives_in_order, origins
@@ -32,7 +33,11 @@ def _weights(model: Any, objectives: list[Any], given: Any) -> list[float]:
         given = (
             [by_entry[key] for key in keys] if len(by_entry) == len(keys) and all(k is not None for k in keys) else []
         )
-    weights = list(given) if isinstance(given, Iterable) else []
+    weights = (
+        [value(w, exception=False) if isinstance(w, NumericValue) else w for w in given]
+        if isinstance(given, Iterable)
+        else []
+    )
     if len(weights) != len(objectives):
         raise ModelError(
             f"The weights do not match the {len(objectives)} active objectives ({names}). "

@@ -7,6 +7,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentSet
+from pyomo.core.expr.numvalue import native_types
 from pyomo.core.expr.visitor import identify_mutable_parameters, replace_expressions
 
 from pyomo_fuzzy.components.constraint import FuzzyConstraint, unguarded
@@ -28,6 +29,19 @@ def without_levels(model: Any, kind: type, targets: Any) -> list[tuple[Any, list
             held = [p for p in identify_mutable_parameters(component.expr) if isinstance(p, UncertainData)]
             found += [(component, held)] if held else []
     return found
+
+
+def _named_expressions(sources: list[Any]) -> list[Any]:
+    found, pending = ComponentSet(), [source.expr for source in sources]
+    while pending:
+        node = pending.pop()
+        if node.__class__ not in native_types and node.is_expression_type():
+            if node.is_named_expression_type():
+                if node in found:
+                    continue
+                found.add(node)
+            pending += node.args
+    return list(found)
 
 
 def substitute(
@@ -78,7 +92,7 @@ def substitute(
         written.sense = source.sense
         draft.record.link(source, written)
     sources = [source for source, _ in (*constraints, *objectives)]
-    draft.record.snapshot.watch(
-        [*(component for component, _ in used.values()), *ComponentSet(s.parent_block() for s in sources)]
-    )
+    blocks = ComponentSet(source.parent_block() for source in sources)
+    copied = [*sources, *_named_expressions(sources)]
+    draft.record.snapshot.watch([*(component for component, _ in used.values()), *blocks, *copied])
     draft.replace(sources)

@@ -22,6 +22,7 @@ from pyomo_fuzzy.numbers.shapes import Array
 from pyomo_fuzzy.program.affine import Affine, matrix_of
 from pyomo_fuzzy.program.program import Program
 from pyomo_fuzzy.program.rows import Rows
+from pyomo_fuzzy.reductions.implied_bounds import switch_rows
 from pyomo_fuzzy.reductions.lift import lift
 from pyomo_fuzzy.reductions.structure import MASTER, Partition, by_master_columns, closed_form_rows
 
@@ -56,6 +57,7 @@ def arrange(program: Program, master: Array | None) -> tuple[Array, Program, Par
 
 class Benders(Engine):
     def __init__(self, program: Program, run: Run):
+        program = program.with_rows(switch_rows(program)) if program.integer.any() else program
         self.program, self.run = program, run
         chosen = run.method_options.get("master") if run.method == "benders" else np.ones(program.width, bool)
         self.is_closed, self.rest, partition = arrange(program, chosen)
@@ -120,11 +122,12 @@ class Benders(Engine):
             if outcomes - {Status.UNBOUNDED}:
                 status = (outcomes - {Status.UNBOUNDED}).pop()
                 break
-            added = self._add_closed_cuts(x, along_ray) + self._add_cuts(cuts, x, along_ray)
+            cut_off = self._add_closed_cuts(x, along_ray)
+            added = cut_off + self._add_cuts(cuts, x, along_ray)
             if outcomes or (along_ray and not added):
                 anywhere = Benders(self.program, self.run.inner()).minimize(Affine.constants(0.0))
                 return Solution(Status.UNBOUNDED) if anywhere.x is not None else anywhere
-            if not along_ray and (not relaxed or not self.rest.integer.any()):
+            if not along_ray and not cut_off and (not relaxed or not self.rest.integer.any()):
                 point = self._point(cost, x, cuts)
                 best = point if point.value < best.value or (not added and point.x is not None and relaxed) else best
             self.run.record(best.value, min(bound, best.value), f"Benders: {added} cuts{' along a ray' * along_ray}")

@@ -101,6 +101,8 @@ class ColumnMaster:
 
     def spanned(self) -> tuple[Array, Array]:
         """Bounds that hold every point offered, and all of the variables in no block."""
+        if not self.offered.shape[0]:
+            return self.program.lower, self.program.upper
         low, high = self.offered.min(axis=0).toarray().ravel(), self.offered.max(axis=0).toarray().ravel()
         low[self.free], high[self.free] = -np.inf, np.inf
         return low, high

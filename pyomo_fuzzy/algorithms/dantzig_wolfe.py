@@ -24,6 +24,7 @@ from pyomo_fuzzy.program.program import Program
 from pyomo_fuzzy.program.rows import Rows
 from pyomo_fuzzy.reductions.goals import Fraction
 from pyomo_fuzzy.reductions.lift import isolated_norms, lift
+from pyomo_fuzzy.reductions.scaling import column_units, functions_in_units, in_units
 from pyomo_fuzzy.reductions.structure import MASTER, Partition, by_linking_rows
 
 _MOST_ITERATIONS = 5_000
@@ -68,7 +69,11 @@ def ratio_by_columns(program: Program, goal: Fraction, run: Run) -> Solution | N
         ):
             return None
         run = replace(run, method_options={"linking": linking})
-    found = DantzigWolfe(program, run).generate(goal.numerator.affine, goal.denominator.affine, goal.floor)
+    units = column_units(program)
+    units = np.ones(program.width) if units is None else units
+    top, bottom = (functions_in_units(part.affine, units) for part in (goal.numerator, goal.denominator))
+    found = DantzigWolfe(in_units(program, units), run).generate(top, bottom, goal.floor)
+    found = found if found.x is None else replace(found, x=found.x * units)
     return found if found.status in (Status.OPTIMAL, Status.INFEASIBLE, Status.TIME_LIMIT) else None
 
 
@@ -207,7 +212,8 @@ class DantzigWolfe(Engine):
             done = not added or (float(row(found.x)[0]) - least <= noise * enough and not exhaustive)
             if done:
                 status = Status.OPTIMAL
-                if least == -np.inf:  # all that is left are rays too flat to count
+                steepest = min((offer.value for offer in offers if offer.x is None), default=-np.inf)
+                if steepest >= -1e-8 * np.abs(cost).max():  # the rays that are left are level but for rounding
                     least = float(row(found.x)[0])
                     bound = max(bound, best.value)
                 if ratio is not None and least >= -10 * noise - 1e-9:

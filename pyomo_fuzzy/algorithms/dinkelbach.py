@@ -27,7 +27,7 @@ from pyomo_fuzzy.reductions.lift import epigraph
 from pyomo_fuzzy.reductions.target import Degree
 
 _MOST_ITERATIONS = 100
-_MOST_ESCAPES = 14
+_FARTHEST = 1e11
 _MARGIN = 1e-7
 _UNBOUNDED = Solution(Status.UNBOUNDED, message="The ratio is unbounded on the feasible set.")
 
@@ -41,6 +41,12 @@ def _not_attained(limit: float) -> Solution:
     return Solution(Status.NOT_ATTAINED, bound=limit, message=f"{message} Give the variables bounds.")
 
 
+def _share_atoms(goal: Fraction, program: Program) -> bool:
+    """Such terms partly cancel in N - level * D, which a solver that is given N and D apart does not see."""
+    shared = np.intersect1d(goal.numerator.affine.matrix.indices, goal.denominator.affine.matrix.indices)
+    return bool(program.atoms.mask(program.width)[shared].any())
+
+
 class _Iteration:
     def __init__(self, program: Program, goal: Goal, run: Run, on_rays: bool = False):
         self.program, self.goal, self.run, self.on_rays = program, goal, run, on_rays
@@ -49,7 +55,7 @@ class _Iteration:
         self.bound = -1.0 if isinstance(goal, Degree) else -np.inf
         self.level = 0.0
         self.along_rays: Solution | None = None
-        self.escapes, self.best_escaped = 0, False
+        self.reach, self.best_escaped = 10.0, False
         self.engines: dict[float, tuple[Engine, Affine, Affine]] = {}
         # A decomposition's iterations are the interesting ones, so they are passed on.
         self.inner = replace(run, listener=self._relay if run.method in ("benders", "dantzig_wolfe") else None)
@@ -86,7 +92,7 @@ class _Iteration:
 
     def _subproblem(self) -> Solution:
         goal, program = self.goal, self.program
-        if not isinstance(goal, Fraction):
+        if not isinstance(goal, Fraction) or _share_atoms(goal, program):
             return minimize(program, goal.at(self.level, self.best.x), self.inner)
         # Only the cost changes with the level, so one engine serves; or one for each sign, if D is curved.
         curved = epigraph(program, goal.denominator)[0] is not program
@@ -100,8 +106,8 @@ class _Iteration:
 
     def _step(self) -> Solution | None:
         level, found = self.level, self._subproblem()
-        escaped = found.status is Status.FEASIBLE
-        if found.status is Status.UNBOUNDED:
+        escaped = found.status is Status.UNBOUNDED or found.runaway
+        if escaped:
             if self.on_rays:
                 return _UNBOUNDED
             # A subproblem can be unbounded although the ratio is not. Its limit is then the level to beat.
@@ -111,12 +117,7 @@ class _Iteration:
             if limit is not None:
                 self.along_rays = limit
                 return self._aim_below_best()
-            depth = float(self.goal.at(level, self.best.x).scale.max()) * 10.0**self.escapes
-            found, escaped = (
-                minimize(self.program, self.goal.at(level, self.best.x), self.inner, -depth),
-                True,
-            )
-            found = replace(found, bound=-np.inf)
+            found = self._within_reach()
         if found.status is Status.INFEASIBLE and self.best.x is None:
             return found
         self.bound = self._bound_from(found.bound)
@@ -127,14 +128,13 @@ class _Iteration:
         if loss <= self.best.value + self._margin(loss) / 100:
             self.best, self.best_escaped = replace(found, value=loss), escaped
         self.run.record(self.best.value, min(self.bound, self.best.value), "Dinkelbach step")
-        self.escapes += escaped
-        if not found.converged and not (escaped and loss < level):
+        if not found.converged and not (found.status is Status.FEASIBLE and (loss < level or not proving)):
             return self._stopped(Status.FAILED if found.status is Status.INFEASIBLE else found.status, found.message)
-        if self.escapes > _MOST_ESCAPES or (escaped and loss < -1e11 * self.small):
+        if escaped and (loss < -1e10 * self.small or self.reach > _FARTHEST):
             runaway = "The ratio keeps improving as the variables grow, beyond what a solver can follow."
             return (
                 replace(_UNBOUNDED, message=runaway)
-                if loss < -1e11 * self.small
+                if loss < -1e10 * self.small
                 else self._stopped(Status.FEASIBLE, runaway)
             )
         if self.best.value <= self.bound and isinstance(self.goal, Degree):
@@ -144,6 +144,21 @@ class _Iteration:
         if self._best_known() == np.inf:
             return self._find_defined_point()
         return self._aim_below_best()
+
+    def _within_reach(self) -> Solution:
+        """The subproblem within a box that grows each time. It gives a point, but no bound."""
+        program = self.program
+        variable, centre = ~program.atoms.mask(program.width), np.clip(0, program.lower, program.upper)
+        while True:
+            self.reach *= 10
+            lower = np.where(variable & np.isinf(program.lower), centre - self.reach, program.lower)
+            upper = np.where(variable & np.isinf(program.upper), centre + self.reach, program.upper)
+            found = minimize(
+                replace(program, lower=lower, upper=upper), self.goal.at(self.level, self.best.x), self.inner
+            )
+            if found.status is not Status.INFEASIBLE or self.reach > _FARTHEST:
+                failed = found.status in (Status.INFEASIBLE, Status.UNBOUNDED)
+                return replace(found, status=Status.FAILED if failed else found.status, bound=-np.inf)
 
     def _aim_below_best(self) -> Solution | None:
         self.level = self._best_known() - self._margin(self._best_known())

@@ -16,6 +16,10 @@ from pyomo_fuzzy.program.rows import Rows
 from pyomo_fuzzy.reductions.lift import lift
 from pyomo_fuzzy.reductions.scaling import rescaling
 
+_RUNAWAY = (
+    "A variable with no bound ran beyond 1e9, or a divisor or the argument of a log reached 0, "
+    "so the model may be unbounded. Give the variables bounds."
+)
 _DOUBTFUL = (Status.FAILED, Status.FEASIBLE)
 
 
@@ -113,6 +117,14 @@ class Direct(Engine):
                 ray = None if claim.ray is None else claim.ray[: self.program.width]
                 claim = replace(claim, bound=claim.bound / scale + constant, duals=duals, ray=ray)
                 solution = checked(self.program, cost, self._polished(cost, claim))
+                # Clarabel's and HiGHS's answers on cones come with duals that bear them out.
+                unproven = bool(len(self.program.atoms)) or (
+                    solver not in ("clarabel", "highs") and not self.program.is_linear
+                )
+                if unproven and solution.x is not None and self.program.is_runaway(solution.x):
+                    return replace(
+                        solution, status=Status.FEASIBLE, bound=-np.inf, duals=None, message=_RUNAWAY, runaway=True
+                    )
                 if solution.status not in _DOUBTFUL:
                     return best_of(solution, best)
                 if solution.x is None and second is None:

@@ -98,7 +98,7 @@ def _extreme(shared: tuple[ReadModel, Run], case: tuple[float, bool]) -> tuple[f
     sign = 1.0
     if varied and varied[0].is_ratio:
         widest = deterministic(reading_at(reading, _ends(on_rows, cut, worst=False)))
-        with reading.naming():
+        with reading.naming(varied[0].component):
             sign = orientation(replace(varied[0], parts=varied[0].parts.at_levels(possibility=alpha)), widest, run)[0]
     # A larger denominator helps a positive loss and harms a negative one, so the loss's sign is tried both ways.
     conflict, fuzzy_below = (

@@ -43,6 +43,7 @@ class Solution:
     duals: Array | None = None
     ray: Array | None = None
     message: str = ""
+    runaway: bool = False  # the point is where a solver gave up following the cost down
 
     @property
     def converged(self) -> bool:

@@ -110,10 +110,14 @@ class Ipopt(Backend):
             if status is Status.ITERATION_LIMIT and "max_iter" not in settings.options:
                 status = Status.FAILED
             return Solution(status, None if status is Status.FAILED else x, message=message)
-        self.start = x
+        self.start = x if np.abs(x).max() < 1e8 else self.start  # from far out, it would never come back
         duals = np.zeros(len(self.plain.program.rows))
         duals[functions.linear_rows] = info["mult_g"][: functions.first_cone]
         value = float(info["obj_val"])
         if not self.convex:
             return Solution(Status.LOCAL, x, value, duals=duals)
-        return Solution(Status.OPTIMAL, x, value, value, duals)
+        # Far out, a small gradient can still hide a large gain.
+        rows, columns = functions.jacobianstructure()
+        pull = np.bincount(columns, functions.jacobian(x) * info["mult_g"][rows], len(x))
+        residual = (functions.cost + pull - info["mult_x_L"] + info["mult_x_U"]) * (self.lower < self.upper)
+        return Solution(Status.OPTIMAL, x, value, value - float(np.abs(residual * x).sum()), duals)

@@ -39,8 +39,6 @@ _STATUS = {
     "inforunbd": Status.UNBOUNDED,
     "timelimit": Status.TIME_LIMIT,
 }
-# On a nonlinear program, SCIP takes a point about this far out for the end of an unbounded search.
-_RUNAWAY = 1e9
 
 
 class Scip(Backend):
@@ -125,10 +123,6 @@ class Scip(Backend):
             return Solution(status, bound=bound, message=f"SCIP ended with {name}.")
         best, x = model.getBestSol(), np.zeros(self.plain.width)
         x[self.variables] = [best[self.columns[j]] for j in self.variables]
-        free = np.isinf(self.plain.upper - self.plain.lower)
-        if not self.plain.is_linear and np.any(np.abs(x[free]) > _RUNAWAY):
-            message = "A variable with no bound ran beyond 1e9, so the model may be unbounded. Give it bounds."
-            return Solution(Status.FEASIBLE, x, model.getObjVal(), message=message)
         return Solution(status, x, model.getObjVal(), bound)
 
 

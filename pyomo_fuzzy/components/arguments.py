@@ -96,27 +96,3 @@ def _positional(component: Any, keyword: str, given: Any, size: int, tuple_is_va
         f"{component.name}: {keyword}= has the shape {array.shape}, but the index has {grid}. "
         "Give one value for each index, in the index's order."
     )
-
-
-def square_matrix(name: str, keyword: str, given: Any, labels: list[Any], by_row_label: bool = True) -> Array:
-    """A finite square array whose columns, and rows if `by_row_label`, are in the order of `labels`."""
-    if is_pandas(given, "DataFrame"):
-        for axis in (0, 1) if by_row_label else (1,):
-            found = list(given.axes[axis])
-            if len(found) == len(labels) and set(found) == set(labels):
-                given = given.reindex(labels, axis=axis)
-            elif found != list(range(len(found))):
-                raise ModelError(f"{name}: the labels of {keyword}= are not those of the index. Relabel it.")
-    try:
-        matrix = np.array(given.toarray() if hasattr(given, "toarray") else given, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise ModelError(f"{name}: {keyword}= must be a square matrix of numbers ({error}).") from error
-    if matrix.shape != (len(labels),) * 2:
-        raise ModelError(f"{name}: {keyword}= has the shape {matrix.shape}, but the index needs {(len(labels),) * 2}.")
-    if not np.isfinite(matrix).all():
-        row, column = np.argwhere(~np.isfinite(matrix))[0]
-        raise ModelError(
-            f"{name}: {keyword}= holds {matrix[row, column]} at ({labels[row]!r}, {labels[column]!r}). "
-            "Give a finite number."
-        )
-    return matrix

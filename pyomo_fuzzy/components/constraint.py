@@ -85,6 +85,7 @@ class FuzzyConstraint(Levelled, Constraint):
         **keywords: Any,
     ):
         self._start_levels(
+            keywords,
             probability=probability,
             possibility=possibility,
             necessity=necessity,

@@ -23,7 +23,8 @@ def by_keyword(component: Any, data: Any, main: str, others: tuple[str, ...] = (
             if index not in component.index_set() or not isinstance(column, str):
                 raise ModelError(
                     f"The data for {component.name} has the key {key!r}, which is not in its index set. In a .dat "
-                    "file, put a fuzzy number's points in brackets, as in `1 (2,3,4)`, or use a table."
+                    "file, put a fuzzy number's points in brackets, as in `1 (2,3,4)`. "
+                    "Only a parameter with one index can be a table of columns."
                 )
         for column, cell in cells.items():
             if column not in known:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sized
+from difflib import get_close_matches
 from numbers import Real
 from typing import Any
 
@@ -76,7 +77,13 @@ class Levelled(LevelAttributes, Component):
     _shared_levels: dict[str, Any]
     _own_levels: dict[Any, dict[str, Any]]
 
-    def _start_levels(self: Any, **given: Any) -> None:
+    def _start_levels(self: Any, others: dict[str, Any], **given: Any) -> None:
+        # Pyomo hands unknown keywords on to the rule, so they are the modeller's own unless there is none.
+        for keyword in sorted(others.keys() - {"expr", "rule", "sense", "name", "doc"}):
+            if not is_rule(others.get("rule")) or get_close_matches(keyword, given):
+                raise TypeError(
+                    f"There is no argument {keyword}=. The levels are {', '.join(name + '=' for name in given)}."
+                )
         self._level_arguments = {keyword: level for keyword, level in given.items() if level is not None}
         self._shared_levels = {}
         self._own_levels = {}

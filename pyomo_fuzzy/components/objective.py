@@ -79,6 +79,7 @@ class FuzzyObjective(Levelled, Objective):
     ):
         self._measure = measure
         self._start_levels(
+            keywords,
             probability=probability,
             possibility=possibility,
             necessity=necessity,

@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 from pyomo.core.base.component import ModelComponentFactory
+from pyomo.core.base.indexed_component import IndexedComponent
 from pyomo.core.base.initializer import Initializer
 
-from pyomo_fuzzy.components.arguments import entry_name, flat, is_pandas, is_rule, square_matrix
+from pyomo_fuzzy.components.arguments import entry_name, flat, is_pandas, is_rule
 from pyomo_fuzzy.components.data_file import by_keyword
+from pyomo_fuzzy.components.matrices import SquareMatrix
 from pyomo_fuzzy.components.uncertain import UncertainData, UncertainParam
 from pyomo_fuzzy.errors import ModelError
 from pyomo_fuzzy.numbers.array import FuzzyArray
@@ -25,6 +27,7 @@ class Obliquity:
 
     matrix: Array
     inverse: Array
+    argument: SquareMatrix
 
 
 class ObliqueData(UncertainData):
@@ -62,10 +65,11 @@ class ObliqueFuzzyParam(UncertainParam):
         if key not in self._vectors:
             raise ModelError(f"{name} is not a vector of {self.name}. Give the indices of all sets but the last.")
         start = self._vectors[key]
-        obliquity = (
-            None if matrix is None else _invert(name, square_matrix(name, "matrix", matrix, self._labels, False))
-        )
+        argument = None if matrix is None else SquareMatrix(name, "matrix", matrix, self._labels, symmetric=False)
+        obliquity = None if argument is None else _invert(argument, argument.values)
         if initialize is not None:
+            if isinstance(initialize, IndexedComponent):
+                initialize = dict(initialize.items())
             if isinstance(initialize, Mapping) or is_pandas(initialize, "Series"):
                 initialize = [initialize.get(label) for label in self._labels]
             if not hasattr(initialize, "__len__") or len(initialize) != size:
@@ -77,7 +81,7 @@ class ObliqueFuzzyParam(UncertainParam):
     def _load(self, indices: list[Any], data: Any) -> None:
         self._numbers = FuzzyArray.missing(len(indices))
         last = self.index_set() if self._set_count == 1 else list(self.index_set().subsets())[-1]
-        self._labels = list(last)
+        self._labels, self._label_size = list(last), last.dimen
         for start in range(0, len(indices), len(self._labels) or 1):
             leading = flat(0, indices[start])[1 : -last.dimen]
             self._vectors[flat(*leading) if leading else None] = start
@@ -93,10 +97,21 @@ class ObliqueFuzzyParam(UncertainParam):
                 raise ModelError(f"{entry_name(self, key)}: its matrix= is missing.")
         from_file = by_keyword(self, data, "initialize").get("initialize", {})
         self._store_given("number", list(map(from_file.get, indices)))
+        self._store_default("number")
+
+    def _refresh(self) -> None:
+        super()._refresh()
+        for start, obliquity in self._obliquities.items():
+            if obliquity.argument.follows and (values := obliquity.argument.news()) is not None:
+                self._obliquities[start] = _invert(obliquity.argument, values)
 
     def _part(self, given: Any, key: Any) -> Any:
         if is_rule(given):
             return Initializer(given)(self.parent_block(), key) if key is not None else given(self.parent_block())
+        if isinstance(given, IndexedComponent) and key is not None and given.dim() > 2 * self._label_size:
+            # One Param holds all the matrices, each under its leading index.
+            size = len(flat(0, 0, key)) - 2
+            return {index[size:]: entry for index, entry in given.items() if flat(*index[:size]) == key}
         return given.get(key) if isinstance(given, Mapping) and key is not None else given
 
     def _extend(self, index: Any) -> None:
@@ -106,9 +121,10 @@ class ObliqueFuzzyParam(UncertainParam):
         """The entry's own fuzzy number, which says nothing of how it interacts."""
         size = len(self._labels)
         start = position - position % size
-        for member in range(start, start + size):
-            super()._number(member)
+        self._refresh()
         numbers = self._numbers.take(np.arange(start, start + size))
+        if np.isnan(numbers.core).any():
+            raise self._no_data(start + int(np.argmax(np.isnan(numbers.core[0]))))
         return weighted_sum(numbers, self._obliquities[start].inverse[position - start])
 
     def _cells(self, position: int) -> dict[str, Any]:
@@ -120,7 +136,7 @@ class ObliqueFuzzyParam(UncertainParam):
         }
 
 
-def _invert(name: str, matrix: Array) -> Obliquity:
+def _invert(argument: SquareMatrix, matrix: Array) -> Obliquity:
     try:
         inverse = np.linalg.inv(matrix)
         # Skeel's condition number does not depend on how the rows are scaled.
@@ -128,8 +144,9 @@ def _invert(name: str, matrix: Array) -> Obliquity:
     except np.linalg.LinAlgError:
         condition = np.inf
     if not condition < 1e12:
-        raise ModelError(f"{name}: its matrix is singular, or nearly so. Give linearly independent rows.")
-    return Obliquity(matrix, inverse)
+        raise ModelError(f"{argument.where} is singular, or nearly so. Give linearly independent rows.")
+    argument.values = matrix
+    return Obliquity(matrix, inverse, argument)
 
 
 ObliqueFuzzyParam._declare(ObliqueFuzzyParam, ObliqueFuzzyParam, ObliqueData)

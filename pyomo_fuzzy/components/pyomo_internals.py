@@ -5,6 +5,7 @@ from __future__ import annotations
 import weakref
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from difflib import get_close_matches
 from importlib import import_module
 from numbers import Real
 from typing import Any, ClassVar
@@ -19,6 +20,12 @@ from pyomo_fuzzy.errors import ModelError
 
 # The header, the items, the column titles, and a function from index and item to cells.
 Printout = tuple[list[tuple[str, Any]], Any, tuple[str, ...], Callable[[Any, Any], list[Any]]]
+
+
+_SETTABLE = (
+    *("probability", "possibility", "necessity", "credibility", "tolerance", "target"),
+    *("mean", "std", "variance", "covariance", "spread", "left_spread", "right_spread"),
+)
 
 
 def introduce_to_scip(kind: type, like: type) -> None:
@@ -61,6 +68,14 @@ class Component:
     def _declare(cls: Any, scalar: type, indexed: type, entry: type) -> None:
         Component._variants[cls] = (scalar, indexed)
         cls._ComponentDataClass = entry
+
+    def __setattr__(self, name: str, setting: Any) -> None:
+        """A misspelt level or datum would otherwise become a new attribute, and change nothing."""
+        if not name.startswith("_") and not hasattr(type(self), name):
+            known = [other for other in _SETTABLE if hasattr(type(self), other)]
+            for meant in get_close_matches(name, known, 1, 0.75):
+                raise AttributeError(f"{type(self).__name__} has no attribute {name!r}. Did you mean {meant!r}?")
+        super().__setattr__(name, setting)
 
     def _construct(self, data: Any) -> None:
         super().construct(data)  # type: ignore[misc]

@@ -8,8 +8,9 @@ import numpy as np
 from pyomo.core.base.component import ModelComponentFactory
 
 from pyomo_fuzzy.components.arguments import by_position, is_rule
-from pyomo_fuzzy.components.covariance import Correlation, split_covariance
+from pyomo_fuzzy.components.covariance import Correlation, covariance_argument, split_covariance
 from pyomo_fuzzy.components.data_file import by_keyword
+from pyomo_fuzzy.components.matrices import SquareMatrix
 from pyomo_fuzzy.components.uncertain import UncertainData, UncertainParam
 from pyomo_fuzzy.errors import ModelError
 from pyomo_fuzzy.numbers.array import FuzzyArray
@@ -39,6 +40,8 @@ def _field(keyword: str) -> property:
 
     def assign(self: Any, given: Any) -> None:
         component = self.parent_component()
+        if component._followed is not None:
+            component._refresh()  # the correlations that stay are the present ones
         if self.is_indexed():
             indices = [entry.index() for entry in component._entries()]
             component._store_given(keyword, by_position(component, keyword, given, indices, keyword == "mean"))
@@ -106,6 +109,7 @@ class FuzzyRandomParam(_Fields, UncertainParam):
         self._arguments = {name: item for name, item in zip(names, given, strict=True) if item is not None}
         self._std: Array = np.zeros(0)
         self._correlation: Correlation | None = None
+        self._followed: SquareMatrix | None = None
 
     @property
     def covariance(self) -> Array:
@@ -115,8 +119,18 @@ class FuzzyRandomParam(_Fields, UncertainParam):
 
     @covariance.setter
     def covariance(self, given: Any) -> None:
-        std, self._correlation = split_covariance(self, given, [entry.index() for entry in self._entries()])
+        argument = covariance_argument(self, given)
+        self._take_covariance(argument, argument.values)
+
+    def _take_covariance(self, argument: SquareMatrix, values: Array) -> None:
+        std, self._correlation = split_covariance(self, values)
         self._store("std", np.arange(len(std)), std)
+        argument.values, self._followed = values, argument if argument.follows else None
+
+    def _refresh(self) -> None:
+        super()._refresh()
+        if self._followed is not None and (values := self._followed.news()) is not None:
+            self._take_covariance(self._followed, values)
 
     def _load(self, indices: list[Any], data: Any) -> None:
         self._numbers, self._std = FuzzyArray.missing(len(indices)), np.full(len(indices), np.nan)
@@ -138,6 +152,7 @@ class FuzzyRandomParam(_Fields, UncertainParam):
                 stated[keyword][self._store_given(keyword, values)] = True
                 if keyword == "mean":
                     fuzzy_mean |= _is_fuzzy(values)
+        self._store_default("mean")
         self._check_complete(stated, fuzzy_mean)
 
     def _check_complete(self, stated: dict[str, Array], fuzzy_mean: Array) -> None:
@@ -174,6 +189,7 @@ class FuzzyRandomParam(_Fields, UncertainParam):
     def _write(self, keyword: str, positions: Array, values: Any) -> None:
         if keyword in _NOISE:
             sizes = self._reals(keyword, positions, values, least=0)
+            self._followed = None
             self._std[positions] = sizes if keyword == "std" else np.sqrt(sizes)
         elif keyword in _SIDES:
             self._numbers.spread[np.array(_SIDES[keyword])[:, None], positions] = self._reals(

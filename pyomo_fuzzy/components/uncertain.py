@@ -9,7 +9,7 @@ import numpy as np
 from pyomo.core.expr.numvalue import NumericValue
 from pyomo.environ import units, value
 
-from pyomo_fuzzy.components.arguments import entry_name
+from pyomo_fuzzy.components.arguments import by_position, entry_name
 from pyomo_fuzzy.components.pyomo_internals import Printout, Valueless, ValuelessParam
 from pyomo_fuzzy.errors import ModelError
 from pyomo_fuzzy.numbers.array import FuzzyArray
@@ -42,11 +42,33 @@ class UncertainData(Valueless):
 class UncertainParam(ValuelessParam):
     """A family of fuzzy numbers, perhaps with random shifts."""
 
-    def __init__(self, *sets: Any, **keywords: Any):
+    def __init__(self, *sets: Any, default: Any = None, mutable: bool = True, **keywords: Any):
+        """`mutable` is taken for habit's sake: uncertain data can always be changed."""
+        if keywords.keys() & {"within", "domain", "validate"}:
+            raise TypeError(
+                "An uncertain parameter has no single value to validate. Drop within=, domain= or validate=."
+            )
+        for keyword in sorted(keywords.keys() - {"units", "name", "doc"}):
+            raise TypeError(f"{type(self).__name__} has no argument {keyword}=. Check its spelling.")
         ValuelessParam.__init__(self, *sets, **keywords)
+        self._fallback = default
         self._numbers = FuzzyArray.missing(0)
         # Data that was given as a mutable Param follows it, by keyword and position.
         self._links: dict[tuple[str, int], Any] = {}
+
+    def set_default(self, given: Any) -> None:
+        """The number, or the mean, of the entries that get no data at construction.
+
+        A .dat file's `default` comes here.
+        """
+        self._fallback = given
+
+    def _store_default(self, keyword: str) -> None:
+        lacking = np.flatnonzero(np.isnan(self._numbers.core[0]))
+        if self._fallback is not None:
+            indices = [entry.index() for entry in self._entries()]
+            values = by_position(self, "default", self._fallback, indices, tuple_is_value=True)
+            self._store(keyword, lacking, [values[position] for position in lacking])
 
     def _extend(self, index: Any) -> None:
         self._numbers = FuzzyArray.join([self._numbers, FuzzyArray.missing(1)])

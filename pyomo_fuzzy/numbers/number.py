@@ -19,7 +19,8 @@ from pyomo_fuzzy.numbers.shapes import LINEAR, Array, Shape, as_shape, blend
 def _finite(**points: Any) -> list[float]:
     for name, point in points.items():
         if not isinstance(point, Real) or not math.isfinite(point):
-            raise ModelError(f"A fuzzy number's {name} must be a finite number, not {point!r}.")
+            hint = " For Params, give the points as a plain tuple." * hasattr(point, "is_fixed")
+            raise ModelError(f"A fuzzy number's {name} must be a finite number, not {point}.{hint}")
     return [float(point) + 0.0 for point in points.values()]
 
 
@@ -28,6 +29,12 @@ def _ordered(**points: Any) -> list[float]:
     if any(first > second for first, second in pairwise(values)):
         raise ModelError(f"The points {tuple(values)} are out of order. Give them as {' <= '.join(points)}.")
     return values
+
+
+def _unsupported(operand: Any) -> Any:
+    if hasattr(operand, "is_potentially_variable"):
+        raise TypeError("A fuzzy number enters a Pyomo expression as a parameter: m.a = FuzzyParam(initialize=number).")
+    return NotImplemented
 
 
 class LR:
@@ -122,14 +129,14 @@ class LR:
 
     def __add__(self, other: LR | float) -> LR:
         if not isinstance(other, LR | Real):
-            return NotImplemented
+            return _unsupported(other)
         return weighted_sum(pack([self, as_number(other)]), np.ones(2))
 
     __radd__ = __add__
 
     def __mul__(self, factor: float) -> LR:
         if not isinstance(factor, Real):
-            return NotImplemented
+            return _unsupported(factor)
         return weighted_sum(pack([self]), np.array(_finite(factor=factor)))
 
     __rmul__ = __mul__
@@ -141,10 +148,15 @@ class LR:
         return self * -1
 
     def __sub__(self, other: LR | float) -> LR:
-        return self + -other if isinstance(other, LR | Real) else NotImplemented
+        return self + -other if isinstance(other, LR | Real) else _unsupported(other)
 
     def __rsub__(self, other: float) -> LR:
         return -self + other
+
+    def __le__(self, other: object) -> bool:
+        return _unsupported(other)
+
+    __ge__ = __le__
 
     def _key(self) -> tuple[Any, ...]:
         shapes = (shape if spread else LINEAR for shape, spread in zip(self._shapes, self._spread, strict=True))

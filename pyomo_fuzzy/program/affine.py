@@ -107,10 +107,9 @@ class Affine:
         m = self.matrix
         if not m.nnz:
             return Affine(m, constant)
-        keeps_pattern = values.all()
-        parts = (values, m.indices, m.indptr)
-        matrix = sparse.csr_array(parts, shape=m.shape, copy=not keeps_pattern)
-        if not keeps_pattern:
+        # Copied, because SciPy sorts indices in place, which would scramble another matrix that shared them.
+        matrix = sparse.csr_array((values, m.indices.copy(), m.indptr.copy()), shape=m.shape)
+        if not values.all():
             matrix.eliminate_zeros()
         return Affine(matrix, constant)
 

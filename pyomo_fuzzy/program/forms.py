@@ -36,7 +36,7 @@ class Dissector:
         self.atoms: dict[tuple[str, float, Linear, Linear], int] = {}
         self.components: list[Any] = []
         self.parameters: list[Any] = []
-        self.folded: dict[int, Any] = {}  # the mutable Params and fixed variables taken as numbers
+        self.folded: dict[int, Any] = {}  # the mutable Params, fixed variables and named Expressions met
         self._column_of: dict[int, int] = {}
         self._parameter_of: dict[int, int] = {}
 
@@ -149,6 +149,7 @@ class Dissector:
             if node.expr is None or isinstance(node, FuzzyGoal):
                 cause = "has no expression" if node.expr is None else "is a FuzzyObjective: use fuzzy.scalarize"
                 raise ModelError(f"it holds {node.name}, which {cause}.")
+            self.folded[id(node)] = node
             pending.append((node.expr, scale))
         elif isinstance(node, nodes.SumExpression):
             pending.append((node, scale))

@@ -137,7 +137,7 @@ def read_model(model: Any) -> ReadModel:
         if any(v in read_variables or v.fixed for s in stand_ins for v, _ in s.levels):
             result = _read_through(constraints, objectives, records, [])
     for record in records:
-        _refuse_stale(record, result.reading)
+        _refuse_stale(record, records, result.reading)
     return result
 
 
@@ -152,8 +152,10 @@ def _read_through(
     return ReadModel(reading, sources, records, stand_ins)
 
 
-def _refuse_stale(record: Record, reading: Reading) -> None:
+def _refuse_stale(record: Record, records: list[Record], reading: Reading) -> None:
+    dropped = (c for c in record.relies_on if not c.active and not any(c in other.replacements for other in records))
     changed = record.snapshot.first_change()
+    changed = next(dropped, None) if changed is None else changed
     if changed is not None:
         raise ModelError(
             f"{changed.name} has changed since {record.name} rewrote the model with its old data. Solve the "

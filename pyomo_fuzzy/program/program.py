@@ -103,6 +103,16 @@ class Program:
         """Whether a tidied point satisfies every row."""
         return bool(np.all(np.abs(x) < 1e100) and np.all(self.excess(x) <= self.rows.tolerance(x)))
 
+    def is_runaway(self, x: Array) -> bool:
+        """Whether x is so far out, or so near a pole, that a solver of nonlinear programs stops there whatever lies
+        beyond.
+        """
+        atoms = self.atoms
+        free = np.isinf(np.where(x > 0, self.upper, self.lower)) & ~atoms.mask(self.width)
+        least, greatest = atoms.first.range(self.lower, self.upper)
+        singular = ((atoms.kind == "log") | (atoms.exponent < 0)) & (least <= 0) & (greatest >= 0)
+        return bool(np.any(np.abs(x[free]) > 1e9) or np.any(singular & (np.abs(atoms.first(x)) < 1e-8)))
+
     def descends_along(self, ray: Array, cost: Array) -> bool:
         """Whether a ray proves that the cost has no lower bound on a conic set, if that is not empty."""
         cone = self.recession_cone()

@@ -80,13 +80,13 @@ class Reading:
 
     @contextmanager
     def naming(self, objective: Any = None) -> Iterator[None]:
-        """Turn a Refusal into a ModelError in the modeller's names."""
+        """Turn a Refusal into a ModelError in the modeller's names. Given an objective, any row is that one's."""
         try:
             yield
         except Refusal as refusal:
             named = [objective] if objective is not None else [read.component for read in self.objectives]
             objectives = " or ".join(component.name for component in named) or "the model"
-            own_row = refusal.row is not None and refusal.row < len(self.source)
+            own_row = objective is None and refusal.row is not None and refusal.row < len(self.source)
             values = [] if refusal.point is None else self.values(refusal.point)
             shown = sorted(values, key=lambda pair: pair[1] == 0)[:20] if len(values) > 20 else values
             point = ", ".join(f"{v.name} = {number:.6g}" for v, number in shown) + ", ..." * (len(values) > 20)

@@ -64,6 +64,7 @@ class Record:
     snapshot: Snapshot = field(default_factory=Snapshot)
     way_back: WayBack | None = None
     retired_variables: list[Any] = field(default_factory=list)
+    relies_on: list[Any] = field(default_factory=list)  # constraints that must stay in force
     ranking: str | None = None
     solve_options: dict[str, Any] = field(default_factory=dict)
 

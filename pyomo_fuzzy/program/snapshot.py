@@ -5,17 +5,29 @@ from __future__ import annotations
 import hashlib
 import math
 from dataclasses import dataclass, field
+from numbers import Real
 from typing import Any
 
 from pyomo.core.base.block import BlockData
+from pyomo.core.base.constraint import ConstraintData
+from pyomo.core.base.expression import NamedExpressionData
 from pyomo.core.base.var import VarData
 from pyomo.environ import value
 
-from pyomo_fuzzy.components.constraint import FuzzyRow
 from pyomo_fuzzy.components.levels import current_levels
-from pyomo_fuzzy.components.objective import FuzzyGoal
 from pyomo_fuzzy.components.uncertain import UncertainParam
 from pyomo_fuzzy.program.gather import gather_parameters
+
+
+@dataclass(eq=False)
+class _Identical:
+    """Pyomo's expressions are immutable, and == on them makes a constraint."""
+
+    expression: Any
+
+    def __eq__(self, other: Any) -> bool:
+        mine, theirs = self.expression, other.expression
+        return mine is theirs or (isinstance(mine, Real) and isinstance(theirs, Real) and mine == theirs)
 
 
 def _state(item: Any) -> Any:
@@ -24,8 +36,8 @@ def _state(item: Any) -> Any:
         matrices = (coupling.matrix for coupling in data.correlated + data.oblique)
         arrays = (data.numbers.core, data.numbers.spread, data.numbers.shape_code, data.std, *matrices)
         return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).digest()
-    if isinstance(item, FuzzyRow | FuzzyGoal):
-        return current_levels(item)
+    if isinstance(item, ConstraintData | NamedExpressionData):
+        return _Identical(item.expr), getattr(item, "sense", None), current_levels(item)
     if isinstance(item, BlockData):
         return item.active
     if isinstance(item, VarData):

@@ -59,6 +59,14 @@ def _norms(members: Affine, sizes: Array) -> Rows:
     return Rows(Affine.constants(np.zeros(count)), members, sizes, np.arange(count), np.ones(count))
 
 
+def _of_unit_size(norms: Rows) -> tuple[Affine, Array]:
+    """The members divided by their norm's largest coefficient, which keeps tolerances meaningful; and those sizes."""
+    size = np.zeros(len(norms.sizes))
+    np.maximum.at(size, norms.norm_of_member, norms.members.largest())
+    size = np.where(size > 0, size, 1.0)
+    return norms.members * (1 / size[norms.norm_of_member]), size
+
+
 def _is_multiple_of_column(members: Affine) -> Array:
     return (members.counts == 1) & (members.constant == 0)
 
@@ -113,10 +121,7 @@ def _lift_cones(lifted: Lifted, moved: Array, plain: bool) -> Lifted:
         return lifted
     cones = lifted.program.rows.with_norms(moved)
     norm = cones.norm_of_member
-    # Coefficients of size 1 keep a solver's tolerance on squares meaningful.
-    size = np.maximum.reduceat(cones.members.largest(), cones.first_member)
-    size = np.where(size > 0, size, 1.0)
-    members = cones.members * (1 / size[norm])
+    members, size = _of_unit_size(cones)
     constant = members.counts == 0
     shortest = cones.lengths(members.constant * constant)
     lifted, heads = lifted._with_columns(_norms(members, cones.sizes), shortest)
@@ -149,11 +154,12 @@ def isolated_norms(program: Program, chosen: Array) -> tuple[Program, Array]:
     """The convex norms of the chosen rows moved to columns of their own, and which rows stay or become linear links."""
     moved = chosen[program.rows.owner] & (program.rows.weight > 0)
     norms = program.rows.with_norms(moved)
-    lifted, heads = Lifted.of(program)._with_columns(_norms(norms.members, norms.sizes), 0.0)
-    lifted, members = lifted._replacing(moved, heads)._with_columns(Rows(norms.members), -np.inf)
-    program = lifted.program.with_rows(norms.members - Affine.columns(members), equality=True)
+    members, size = _of_unit_size(norms)
+    lifted, heads = Lifted.of(program)._with_columns(_norms(members, norms.sizes), 0.0)
+    lifted, named = lifted._replacing(moved, heads, size)._with_columns(Rows(members), -np.inf)
+    program = lifted.program.with_rows(members - Affine.columns(named), equality=True)
     links = padded(chosen, len(program.rows), True)
-    program = program.with_rows(_norms(Affine.columns(members), norms.sizes) - Affine.columns(heads))
+    program = program.with_rows(_norms(Affine.columns(named), norms.sizes) - Affine.columns(heads))
     return program, padded(links, len(program.rows), False)
 
 

@@ -13,6 +13,9 @@ from pyomo_fuzzy.numbers.shapes import Array
 from pyomo_fuzzy.program.affine import Affine
 from pyomo_fuzzy.program.program import Program
 
+# Within this many powers of two, the solvers scale well themselves.
+_MILD = 8
+
 
 def rescaling(size: Array) -> Array:
     """Factors that bring sizes into [1, 1024]."""
@@ -20,26 +23,39 @@ def rescaling(size: Array) -> Array:
 
 
 def column_units(program: Program) -> Array | None:
-    """Units in which a conic program's coefficients are of like size; None if they are near enough already."""
-    rows = program.rows
-    sizes = np.abs(np.concatenate([rows.affine.matrix.data, rows.members.matrix.data]))
-    if not len(sizes) or (sizes.min() > 1e-3 and sizes.max() < 1e3) or len(program.atoms):
+    """Units in which a conic program's variables are of like size; None if they are near enough already.
+
+    They make the logarithms of the coefficients and constants as small as possible, by least squares,
+    so the result does not depend on the units that the modeller chose.
+    """
+    if len(program.atoms):
         return None
-    pattern = rows.pattern()
-    row, column, logs = pattern.entry_rows, pattern.matrix.indices, np.log2(pattern.matrix.data)
-    held = np.bincount(column, minlength=program.width)
-    of_column = np.zeros(program.width)
-    for _ in range(4):
-        of_row = np.bincount(row, logs + of_column[column], len(rows)) / np.maximum(pattern.counts, 1)
-        of_column = -np.bincount(column, logs - of_row[row], program.width) / np.maximum(held, 1)
-        of_column[program.integer] = 0
-    # The constants tell how large the variables are. Tiny ones would drown in the tolerances.
-    anchored = (rows.affine.constant != 0) & (pattern.counts > 0)
-    if anchored.any() and not program.integer.any():
-        of_column += min(np.median(np.log2(np.abs(rows.affine.constant[anchored])) - of_row[anchored]), 0) * (held > 0)
-    # Only a column that is far out is moved: mild scaling is what the solvers do well themselves.
-    of_column = np.where(np.abs(of_column) > 7, np.round(of_column), 0.0)
-    return 2.0**of_column if of_column.any() else None
+    rows, span = program.rows, np.maximum(np.abs(program.lower), np.abs(program.upper))
+    bounded = np.isfinite(span) & (span > 0)
+    largest = np.zeros(program.width)
+    for functions in (rows.affine, rows.members):
+        np.maximum.at(largest, functions.matrix.indices, np.abs(functions.matrix.data))
+    held, constants = largest > 0, np.abs(rows.affine.constant[rows.affine.constant != 0])
+    typical = [min(np.median(constants), 1.0)] if len(constants) else []
+    if np.all(np.abs(np.log2(np.concatenate([largest[held], span[bounded & ~held], typical]))) <= _MILD):
+        return None
+    pattern = rows.pattern().homogenised(program.width)  # the constants are a last column, whose unit is 1
+    row, column, sizes = pattern.entry_rows, pattern.matrix.indices, pattern.matrix.data
+    real = sizes > 1e-14 * rows.scale[row]  # not mere rounding
+    row, column, logs = row[real], column[real], np.log2(sizes[real])
+    in_row, in_column = np.bincount(row, minlength=len(rows)), np.bincount(column, minlength=program.width + 1)
+    movable, powers = (
+        np.append(~program.integer, len(constants) > 0 and not program.integer.any()),
+        np.zeros(program.width + 1),
+    )
+    for _ in range(12):
+        of_row = np.bincount(row, logs + powers[column], len(rows)) / np.maximum(in_row, 1)
+        powers = movable * -np.bincount(column, logs - of_row[row], len(powers)) / np.maximum(in_column, 1)
+    powers = powers[:-1] - powers[-1]
+    # A variable is no larger than its bounds, and one in no row has only those to go by.
+    ceiling = np.log2(np.where(bounded, span, np.inf))
+    powers = np.where(held, np.minimum(powers, ceiling), np.where(bounded, ceiling, 0.0)) * ~program.integer
+    return 2.0 ** np.round(powers) if np.any(np.abs(powers) > _MILD) else None
 
 
 def in_units(program: Program, units: Array) -> Program:

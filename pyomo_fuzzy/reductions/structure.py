@@ -38,6 +38,10 @@ def _members(block: Array, count: int) -> list[Array]:
     return np.split(order, np.searchsorted(block[order], np.arange(count)))[1:]
 
 
+def _undivided(program: Program) -> Partition:
+    return Partition(np.full(len(program.rows), MASTER), np.full(program.width, MASTER))
+
+
 def incidence(program: Program) -> Any:
     return program.rows.pattern().widened(program.width).matrix
 
@@ -83,7 +87,7 @@ def by_linking_rows(program: Program, linking: Array | None) -> Partition:
     """Dantzig-Wolfe blocks. Rows beyond a given mask link. With no structure, every row does."""
     matrix, height = incidence(program), len(program.rows)
     if not height or not program.width:
-        return Partition(np.full(height, MASTER), np.full(program.width, MASTER))
+        return _undivided(program)
     if linking is None:
         linking = _separator(matrix, np.zeros(height, bool))
     if linking is None:
@@ -109,7 +113,9 @@ def closed_form_rows(program: Program, partition: Partition) -> Array:
 
 def by_master_columns(program: Program, master: Array | None) -> Partition:
     """Benders subproblems, which must be linear and continuous. Columns beyond a given mask go to the master."""
-    rows = program.rows
+    rows, undivided = program.rows, _undivided(program)
+    if master is not None and master.all():
+        return undivided
     curved = np.zeros(program.width, bool)
     curved[rows.take(rows.by_row(rows.sizes > 1) > 0).pattern().matrix.indices] = True
     curved[rows.with_norms(rows.weight < 0).members.matrix.indices] = True
@@ -130,6 +136,6 @@ def by_master_columns(program: Program, master: Array | None) -> Partition:
             found = _separator(transposed, master)
             master = np.ones(program.width, bool) if found is None else found
     if not len(rows) or master.all():
-        return Partition(np.full(len(rows), MASTER), np.full(program.width, MASTER))
+        return undivided
     pieces = _components(transposed, master)
     return Partition(pieces.column_block, pieces.row_block)

@@ -130,6 +130,15 @@ def _columns(table: _Table, taken: list[int]) -> dict[str, int]:
                 f"{table.where}: the column {title!r} is ignored. Is it meant to be {_KEYWORD_OF[close[0]]!r}?",
                 stacklevel=3,
             )
+    if columns.keys() & POINT_NAMES == {"low", "high"}:
+        for place in sorted(set(range(columns["low"], columns["high"])) - {*taken, *columns.values()}):
+            ignored = f"{table.where}: the column {table.titles[place]!r} is ignored, so the numbers are intervals."
+            warnings.warn(f"{ignored} Is it meant to be 'mode'?", stacklevel=3)
+    in_percent = {keyword for keyword, place in columns.items() if "%" in str(table.titles[place])}
+    for keyword in sorted(in_percent.intersection(_SIZES)) if in_percent <= set(_SIZES) else ():
+        raise table.fault(
+            table.header_row, columns[keyword], "this may be a share of the mean. Give it in the mean's own unit."
+        )
     return columns
 
 
@@ -232,6 +241,8 @@ def read_table(
     """
     if decimal not in (None, *MARKS):
         raise ModelError(f"decimal must be '.' or ',', not {decimal!r}.")
+    if index is not None and not (isinstance(index, Sequence) and all(isinstance(name, str) for name in index)):
+        raise ModelError(f"index must be a column's title, or a list of titles, not {index!r}.")
     names = [] if index is None else [index] if isinstance(index, str) else list(index)
     with grids(Path(path), encoding) as found:
         table = _find_table(Path(path), found, names, sheet)

@@ -1,0 +1,40 @@
+"""Valid rows that tighten a mixed-integer program's relaxation.
+
+If sum(a * x) <= capacity * y with y binary and x >= 0, then each x <= (its greatest value) * y. A MIP
+solver finds these itself, but not once the x lie in Benders subproblems, whose cuts are then very weak.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pyomo_fuzzy.numbers.shapes import Array
+from pyomo_fuzzy.program.affine import Affine
+from pyomo_fuzzy.program.program import Program
+
+
+def _greatest_values(rows: Affine, program: Program) -> Array:
+    """Upper bounds on the columns that start at 0, from their own bounds and from each row alone."""
+    row, column, size = rows.entry_rows, rows.matrix.indices, rows.matrix.data
+    least = rows.range(program.lower, program.upper)[0]
+    usable = (size > 0) & (program.lower[column] == 0)
+    greatest = program.upper.copy()
+    np.minimum.at(greatest, column[usable], -least[row[usable]] / size[usable])
+    return greatest
+
+
+def switch_rows(program: Program) -> Affine:
+    """The rows x <= greatest * y that the program implies and does not hold."""
+    linear = program.take(program.rows.by_row() == 0)
+    rows = Affine.stack([linear.rows.affine, -linear.rows.affine.take(linear.equality)])
+    row, column, size = rows.entry_rows, rows.matrix.indices, rows.matrix.data
+    is_switch = (size < 0) & program.integer[column] & (program.lower[column] == 0) & (program.upper[column] == 1)
+    is_load = (size > 0) & (program.lower[column] == 0)
+    switches, loads = (np.bincount(row[chosen], minlength=len(rows)) for chosen in (is_switch, is_load))
+    fits = (switches == 1) & (loads == rows.counts - 1) & (rows.constant >= 0)
+    switch, capacity = np.zeros(len(rows), int), np.zeros(len(rows))
+    switch[row[is_switch]], capacity[row[is_switch]] = column[is_switch], -size[is_switch]
+    greatest, pair = _greatest_values(rows, program)[column], column.astype(int) * program.width + switch[row]
+    switched = fits[row] & is_load & ~program.integer[column]
+    new = switched & (size * greatest < 0.99 * capacity[row]) & ~np.isin(pair, pair[switched & (loads[row] == 1)])
+    return Affine.columns(column[new]) - Affine.columns(switch[row[new]], greatest[new])
