@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from pyomo_fuzzy.algorithms.denominators import noisy_denominator, require_falling
-from pyomo_fuzzy.algorithms.engines import engine_for, minimize, narrowed
+from pyomo_fuzzy.algorithms.engines import confirmed, engine_for, minimize, narrowed
 from pyomo_fuzzy.algorithms.run import Engine, Run, gap_closed
 from pyomo_fuzzy.backends.base import Solution, Status
 from pyomo_fuzzy.errors import Refusal
@@ -102,7 +102,7 @@ class _Iteration:
             wider, denominator = epigraph(wider, goal.denominator * side)
             self.engines[side] = engine_for(wider, self.inner), numerator, denominator * side
         engine, numerator, denominator = self.engines[side]
-        return narrowed(engine.minimize(numerator - denominator * self.level), program)
+        return confirmed(narrowed(engine.minimize(numerator - denominator * self.level), program), goal.at(self.level))
 
     def _step(self) -> Solution | None:
         level, found = self.level, self._subproblem()
@@ -170,7 +170,8 @@ class _Iteration:
     def _loss(self, x: Array) -> float:
         """The loss; NaN where a denominator is so near 0 that rounding decides the ratio."""
         for row in self.denominators:
-            share = float(row(x)[0] / row.scale[0])
+            constant = row.affine.constant[0]
+            share = float(row(x)[0] / (min(row.scale[0], constant) if constant > 0 else row.scale[0]))
             if share < 1e-4:
                 program = self.program
                 exact = np.all(program.excess(x) <= program.rows.tolerance(x) * 100 * share)

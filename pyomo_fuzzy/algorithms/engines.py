@@ -48,7 +48,19 @@ def _structured(program: Program, run: Run) -> Engine:
 def minimize(program: Program, rows: Rows, run: Run, least: float = -np.inf) -> Solution:
     """Minimise the greatest of some rows, though not to below `least`."""
     wider, cost = epigraph(program, rows, least)
-    return narrowed(engine_for(wider, run).minimize(cost), program)
+    return confirmed(narrowed(engine_for(wider, run).minimize(cost), program), rows, least)
+
+
+def confirmed(solution: Solution, rows: Rows, least: float = -np.inf) -> Solution:
+    """A bound that was found for an epigraph's column is false if the rows themselves are below it at the point."""
+    if solution.x is None:
+        return solution
+    with np.errstate(all="ignore"):
+        value, slack = max(float(rows(solution.x).max()), least), float(rows.tolerance(solution.x).max())
+    if solution.bound > value + slack + 1e-6 * abs(value):
+        message = "The solver's bound is contradicted by its own point. The model may be unbounded."
+        return Solution(Status.FEASIBLE, solution.x, value, message=message)
+    return solution
 
 
 def narrowed(solution: Solution, program: Program) -> Solution:
