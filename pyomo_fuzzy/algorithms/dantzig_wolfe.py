@@ -13,13 +13,14 @@ import numpy as np
 
 from pyomo_fuzzy.algorithms.column_master import ColumnMaster
 from pyomo_fuzzy.algorithms.direct import Direct, checked
+from pyomo_fuzzy.algorithms.integer_search import integer_point
 from pyomo_fuzzy.algorithms.pricing import Pricing
 from pyomo_fuzzy.algorithms.run import Engine, Run
 from pyomo_fuzzy.algorithms.workers import Workers
 from pyomo_fuzzy.backends.base import Solution, Status
 from pyomo_fuzzy.backends.choice import require_conic
 from pyomo_fuzzy.numbers.shapes import Array
-from pyomo_fuzzy.program.affine import Affine, padded
+from pyomo_fuzzy.program.affine import Affine
 from pyomo_fuzzy.program.program import Program
 from pyomo_fuzzy.program.rows import Rows
 from pyomo_fuzzy.reductions.goals import Fraction
@@ -108,8 +109,8 @@ class DantzigWolfe(Engine):
         nothing = np.zeros(self.whole.width)
         for cost in (first_cost, nothing):
             offers = self._offers(cost)
-            if self._stop(offers):
-                return self._stop(offers)
+            if stop := self._stop(offers):
+                return stop
             self.master.add(offers, np.ones(len(offers), bool))
             if all(offer.x is not None for offer in offers):
                 break
@@ -120,8 +121,8 @@ class DantzigWolfe(Engine):
             if found.value <= 1e-9:
                 return None
             offers, bound = self._price(nothing, self.master.prices(found))
-            if self._stop(offers):
-                return self._stop(offers)
+            if stop := self._stop(offers):
+                return stop
             added = self.master.add(offers, self.master.reduced_costs(offers, nothing, found) < -1e-10)
             self.run.record(np.inf, -np.inf, f"Dantzig-Wolfe phase one: violation {found.value:.6g}, {added} columns")
             if bound > 1e-7 or not added:
@@ -144,7 +145,7 @@ class DantzigWolfe(Engine):
         if mixed.status is Status.UNBOUNDED:
             anywhere = Direct(self.program, self.run.auxiliary()).minimize(Affine.constants(0.0))
             return mixed if anywhere.x is not None else anywhere
-        return mixed if mixed.x is None else self._integer_point(cost, mixed)
+        return mixed if mixed.x is None else integer_point(self.program, self.master, cost, mixed, self.run)
 
     def _solve_master(self, top: Array, bottom: Array, ratio: Fraction | None, level: float) -> tuple[Solution, float]:
         """The best mix, and for a ratio its value, by Dinkelbach's iteration on the warm master."""
@@ -182,31 +183,23 @@ class DantzigWolfe(Engine):
             row = numerator - below * level
             before = best.value
             best = Solution(Status.FEASIBLE, found.x, float(row(found.x)[0]) if ratio is None else ratio.loss(found.x))
-            cost, prices, noise = (
-                top - level * bottom,
-                self.master.prices(found),
-                _GAP * row.absolute()(np.abs(found.x))[0],
-            )
+            cost, prices = top - level * bottom, self.master.prices(found)
+            noise = _GAP * row.absolute()(np.abs(found.x))[0]
+            worthwhile = -noise / 100 / max(len(self.blocks), 1) - 1e-10 * np.abs(cost).max()
             # Once the master stalls, its own prices prove optimality soonest.
             moving = centre is not None and before - best.value > 1e-6 * abs(best.value)
             for share in (self.smoothing, 0.0) if moving and self.smoothing else (0.0,):
                 tried = prices if centre is None else share * centre + (1 - share) * prices
                 offers, least = self._price(cost, tried)
-                if self._stop(offers):
-                    return self._finish(
-                        numerator, ratio, replace(best, status=self._stop(offers) or status, bound=bound)
-                    )
+                if stop := self._stop(offers):
+                    return self._finish(numerator, ratio, replace(best, status=stop, bound=bound))
                 least += float(row.constant[0])
                 proven = least if ratio is None else level + min(least, 0) / floor if floor > 0 else -np.inf
                 merit = least if ratio is None else level + least / ratio.slope(found.x, level)
                 if merit > centre_bound:
                     centre, centre_bound = tried, merit
                 bound = max(bound, proven)
-                added = self.master.add(
-                    offers,
-                    self.master.reduced_costs(offers, cost, found)
-                    < -noise / 100 / max(len(offers), 1) - 1e-10 * np.abs(cost).max(),
-                )
+                added = self.master.add(offers, self.master.reduced_costs(offers, cost, found) < worthwhile)
                 if added:
                     break
             done = not added or (float(row(found.x)[0]) - least <= noise * enough and not exhaustive)
@@ -251,29 +244,3 @@ class DantzigWolfe(Engine):
         for (rows, _), offer in zip(self.blocks, offers, strict=True):
             duals[rows] = offer.duals
         return duals
-
-    def _integer_point(self, cost: Affine, mixed: Solution) -> Solution:
-        """Search near the mix, then among the values that the columns took, and then for any point at all."""
-        assert mixed.x is not None
-        whole, integer = self.whole, self.whole.integer
-        x = padded(mixed.x, whole.width)
-        near = np.floor(x + 1e-6), np.ceil(x - 1e-6)
-        best = checked(self.program, cost, replace(mixed, status=Status.FEASIBLE))
-        for (low, high), aim in (
-            (near, cost),
-            (self.master.spanned(), cost),
-            ((whole.lower, whole.upper), Affine.constants(0.0)),
-        ):
-            lower = np.where(integer, np.maximum(np.floor(low + 1e-6), whole.lower), whole.lower)
-            upper = np.where(integer, np.minimum(np.ceil(high - 1e-6), whole.upper), whole.upper)
-            found = Direct(replace(whole, lower=lower, upper=upper), self.run.auxiliary()).minimize(aim)
-            point = checked(self.program, cost, replace(found, status=Status.FEASIBLE))
-            best = point if point.value < best.value else best
-            if best.x is not None:
-                break
-        if best.x is None:
-            return replace(found, bound=mixed.bound)
-        self.run.record(best.value, min(mixed.bound, best.value), "Dantzig-Wolfe: search for an integer point")
-        solution = checked(self.program, cost, replace(best, status=Status.OPTIMAL, bound=mixed.bound))
-        stopped = self.run.settings.expired and solution.status is not Status.OPTIMAL
-        return replace(solution, status=Status.TIME_LIMIT) if stopped else solution
