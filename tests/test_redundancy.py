@@ -155,3 +155,9 @@ def test_after_a_removal_the_objective_may_change_but_the_rows_must_stay():
     m.c[1].deactivate()
     with pytest.raises(pf.ModelError, match=r"c\[1\] has changed since"):
         solve(m)
+
+
+def test_a_row_that_cuts_off_a_sliver_stays():
+    m = model(2, bounds=(0, 20))
+    m.c = pyo.Constraint(expr=m.x[1] + m.x[2] <= 40 - 3e-8)
+    assert not pf.find_redundant(m).constraints

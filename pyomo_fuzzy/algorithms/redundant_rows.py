@@ -60,7 +60,7 @@ def _linear_pass(program: Program, group: Array, scale: Array, eligible: Array, 
     if not len(group) or not program.width:
         return {}
     rows = program.rows.affine.widened(program.width)
-    noise = 1e-9 * (1 + np.abs(rows.constant))
+    noise = 1e-11 * (1 + np.abs(rows.constant))
     # The tests that need no LP keep rows out of it. Their margins are still found, at the end.
     screened = ((rows.range(program.lower, program.upper)[1] <= noise) & ~program.equality) | _twins(program)
     screened &= eligible & ~np.isin(group, group[~screened])
