@@ -33,7 +33,7 @@ class Arrangement:
     def __init__(self, draft: Draft, method: str):
         self.draft, model = draft, draft.model
         refuse_foreign(model)
-        self.source, self.replaced = see_through(model, only_objective(model, draft.record.name))
+        self.source, self.replaced = see_through(model, [only_objective(model, draft.record.name)])[0]
         skipped = set(map(id, self.replaced))
         constraints = [c for c in active(model, pyo.Constraint) if id(c) not in skipped]
         self.reading: Reading = read(constraints, objectives_in(self.source))

@@ -28,7 +28,7 @@ class Dinkelbach(Rewrite):
 
     def _write(self, draft: Draft, config: Any) -> None:
         objective, block = only_objective(draft.model, self._name), draft.block
-        source, replaced = see_through(draft.model, objective)
+        source, replaced = see_through(draft.model, [objective])[0]
         reading = read([], [objective])
         (aim,) = proven_aims(draft.model, reading)
         if not isinstance(aim.goal, Fraction):

@@ -81,12 +81,11 @@ def write_objective(draft: Draft, block: Any, source: Any, replaced: list[Any]) 
     draft.watch_signs(reading)
 
 
-def see_through(model: Any, objective: Any) -> tuple[Any, list[Any]]:
-    """What an objective stands for, and the components that go with it."""
-    for stand_in in read_model(model).stand_ins if intact_stand_ins(records_of(model)) else ():
-        if stand_in.objective is objective:
-            return stand_in.source, [objective, *stand_in.rows]
-    return objective, [objective]
+def see_through(model: Any, objectives: list[Any]) -> list[tuple[Any, list[Any]]]:
+    """For each objective, what it stands for and the components that go with it."""
+    stand_ins = read_model(model).stand_ins if intact_stand_ins(records_of(model)) else []
+    behind = ComponentMap((s.objective, (s.source, [s.objective, *s.rows])) for s in stand_ins)
+    return [behind.get(objective, (objective, [objective])) for objective in objectives]
 
 
 def _write_aim(

@@ -74,6 +74,6 @@ class Scalarize(Rewrite):
         objectives = objectives_in_order(draft.model)
         if not objectives:
             raise ModelError("fuzzy.scalarize found no active objective. Declare or activate some.")
-        seen = [see_through(draft.model, objective) for objective in objectives]
+        seen = see_through(draft.model, objectives)
         blend = Blend([source for source, _ in seen], _weights(draft.model, objectives, config.weights), config.method)
         write_objective(draft, draft.block, blend, [component for _, replaced in seen for component in replaced])

@@ -51,6 +51,12 @@ def minimize(program: Program, rows: Rows, run: Run, least: float = -np.inf) -> 
     return confirmed(narrowed(engine_for(wider, run).minimize(cost), program), rows, least)
 
 
+def point_search(program: Program, run: Run) -> Status:
+    """OPTIMAL if a feasible point is found; otherwise how the search ended."""
+    found = minimize(program, Rows(Affine.constants(0.0)), run)
+    return Status.OPTIMAL if found.x is not None else found.status
+
+
 def confirmed(solution: Solution, rows: Rows, least: float = -np.inf) -> Solution:
     """A bound that was found for an epigraph's column is false if the rows themselves are below it at the point."""
     if solution.x is None:

@@ -7,15 +7,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyomo_fuzzy.algorithms.engines import minimize
+from pyomo_fuzzy.algorithms.engines import point_search
 from pyomo_fuzzy.algorithms.run import Run
 from pyomo_fuzzy.backends.base import Status
 from pyomo_fuzzy.components.levels import MEASURES
 from pyomo_fuzzy.errors import ModelError
 from pyomo_fuzzy.numbers.shapes import Array
-from pyomo_fuzzy.program.affine import Affine
 from pyomo_fuzzy.program.reading import Reading
-from pyomo_fuzzy.program.rows import Rows
 from pyomo_fuzzy.reductions.chance import deterministic
 
 _LOWEST, _PRECISION = 1e-3, 1e-6
@@ -35,8 +33,7 @@ class Conflict:
 
 def feasibility(reading: Reading, run: Run) -> Status:
     """OPTIMAL if a point was found."""
-    found = minimize(deterministic(reading), Rows(Affine.constants(0.0)), run.auxiliary())
-    return Status.OPTIMAL if found.x is not None else found.status
+    return point_search(deterministic(reading), run.auxiliary())
 
 
 def _least_set(conflicts: Callable[[list[int]], bool], kept: list[int], suspects: list[int]) -> list[int]:

@@ -11,13 +11,12 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap
 
-from pyomo_fuzzy.algorithms.engines import minimize
+from pyomo_fuzzy.algorithms.engines import point_search
 from pyomo_fuzzy.algorithms.redundant_rows import Slack, redundant_groups
 from pyomo_fuzzy.algorithms.run import Run
 from pyomo_fuzzy.backends.base import Status
 from pyomo_fuzzy.errors import ModelError
 from pyomo_fuzzy.numbers.shapes import Array
-from pyomo_fuzzy.program.affine import Affine
 from pyomo_fuzzy.program.model import declared_place
 from pyomo_fuzzy.program.program import Program
 from pyomo_fuzzy.program.records import Blend
@@ -71,8 +70,7 @@ def _has_point(program: Program, run: Run) -> Status:
     search = run.auxiliary()
     if not program.is_conic:
         search = search.with_settings(solver="scip", options={"limits/totalnodes": 10_000})
-    found = minimize(program.relaxed(), Rows(Affine.constants(0.0)), search)
-    return Status.OPTIMAL if found.x is not None else found.status
+    return point_search(program.relaxed(), search)
 
 
 def _add_objectives(report: Redundancy, task: Task, level: float | None, run: Run) -> None:

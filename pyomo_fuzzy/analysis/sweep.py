@@ -114,15 +114,13 @@ def _extreme(shared: tuple[ReadModel, Run], case: tuple[float, bool]) -> tuple[f
         except _ConflictError as error:
             conflict = error
             continue
-        if (
-            not fuzzy_below
-            or not aim.loss_of(Outcome.of(aim, solution).value) * assumed < 0
-            or (solution.x is None and np.isinf(Outcome.of(aim, solution).value))
-        ):
-            return aim.sense, Outcome.of(aim, solution)
+        outcome = Outcome.of(aim, solution)
+        has_no_optimum = outcome.x is None and np.isinf(outcome.value)
+        if not fuzzy_below or has_no_optimum or not aim.loss_of(outcome.value) * assumed < 0:
+            return aim.sense, outcome
     if conflict is not None:
         raise conflict
-    return aim.sense, Outcome.of(aim, solution)  # the loss is 0 but for rounding
+    return aim.sense, outcome  # the loss is 0 but for rounding
 
 
 def _check_cuts(reading: Reading, alphas: list[float]) -> None:
