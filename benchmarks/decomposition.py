@@ -5,16 +5,20 @@
 Run it on an idle machine with at least two cores. Times are wall times of `solve`, reading the model included.
 """
 
+import math
 import os
 import pickle
 import sys
+from collections import defaultdict
 from concurrent.futures import Future, ProcessPoolExecutor
 from contextlib import contextmanager, nullcontext
 from functools import partial
+from itertools import product
 from multiprocessing import get_context
 from operator import add
 from pathlib import Path
-from unittest import SkipTest
+from statistics import median
+from unittest import SkipTest, mock
 
 for threads in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(threads, "1")
@@ -27,6 +31,7 @@ from measure import median_time, table, timed, verdict  # noqa: E402
 
 from pyomo_fuzzy.engines.workers import Workers  # noqa: E402
 
+LAPS = 3
 RACE = ["instance", "optimum", "proven", "seconds", "HiGHS, seconds", "times as fast", "target"]
 
 
@@ -97,7 +102,13 @@ def dask_client(config=None):
     except ImportError:
         raise SkipTest("needs the dask extra") from None
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-    with dask.config.set(config or {}), LocalCluster(**options) as cluster, Client(cluster) as client:
+    # Dask leaves its workers' settings in our environment, where a later pool would inherit them.
+    with (
+        mock.patch.dict(os.environ),
+        dask.config.set(config or {}),
+        LocalCluster(**options) as cluster,
+        Client(cluster) as client,
+    ):
         yield client
 
 
@@ -118,15 +129,19 @@ def executors():
     def rows():
         models = [("servers, 64 integer scenarios", instances.servers_with_scenarios(64), 1.6)]
         models += [("cap41, 100 linear scenarios", cap41(100), None)] if instances.DATA.exists() else []
-        alone = {}
-        for title, pool in {"none": nullcontext, **POOLS}.items():
-            with pool() as executor:
+        pools, laps = {"none": nullcontext, **POOLS}, defaultdict(list)
+        # In turns, so that a drift in the machine's speed falls on all alike.
+        for title in [*pools] * LAPS:
+            with pools[title]() as executor:
                 warm_up(executor)
-                for name, m, target in models:
+                for name, m, _ in models:
                     seconds, results = solved(m, method="benders", executor=executor, timelimit=60)
-                    gain = alone.setdefault(name, seconds) / seconds
-                    aim = f"{target}: {verdict(is_proven(results) and gain >= target)}" if target and executor else ""
-                    yield name, title, seconds, gain, aim
+                    laps[name, title].append(seconds if is_proven(results) else math.inf)
+        for (name, _, target), title in product(models, pools):
+            seconds = median(laps[name, title])
+            gain = median(laps[name, "none"]) / seconds
+            aim = f"{target}: {verdict(gain >= target)}" if target and title in POOLS else ""
+            yield name, title, seconds, gain, aim
 
     table(["model", "executor", "seconds", "times as fast", "target"], rows())
 
