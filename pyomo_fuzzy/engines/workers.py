@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import asyncio
 import math
+import pickle
 import threading
 import time
 import uuid
@@ -17,6 +18,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
+from pyomo_fuzzy.engines.dask_tasks import packed, run_packed
 from pyomo_fuzzy.engines.stopping import Abandoned, lower_flag, raise_flag, stop_here, stoppable
 
 # What this process holds, by pool and piece. Pools cannot reach every worker to clean up, so old ones are evicted.
@@ -101,6 +103,7 @@ class _Task:
                     raise
                 self.patience *= 2
                 return None
+            answer = pickle.loads(answer) if isinstance(answer, bytes) else answer
             if isinstance(answer, str):
                 return answer
             self.results = answer
@@ -226,8 +229,9 @@ class Workers:
         placing: dict[str, Any] = {"pure": False} if self.is_dask else {}
         if task.address is not None:
             placing |= {"workers": [task.address], "allow_other_workers": True}
-        arguments = self.pool, self.call, self.build, job, task.batch, pieces
-        task.future, woken = self.executor.submit(_run_batch, *arguments, **placing), self.woken
+        call = _run_batch, self.pool, self.call, self.build, job, task.batch, pieces
+        task.future = self.executor.submit(*((run_packed, packed(call)) if self.is_dask else call), **placing)
+        woken = self.woken
         task.future.add_done_callback(lambda _: woken.set())
 
     def _abandon(self, futures: list[Any]) -> None:

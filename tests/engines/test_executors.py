@@ -1,3 +1,6 @@
+import ctypes
+import pickle
+import platform
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
@@ -76,12 +79,12 @@ def test_a_dask_cluster_that_loses_a_worker():
     class Unlucky(distributed.Client):
         submitted = carried = 0
 
-        def submit(self, function, *arguments, **keywords):
+        def submit(self, function, call, **keywords):
             self.submitted += 1
-            self.carried += arguments[-1] is not None
+            self.carried += pickle.loads(call)[-1] is not None
             if self.submitted == 7:
                 next(iter(cluster.workers.values())).process.process.kill()
-            return super().submit(function, *arguments, **keywords)
+            return super().submit(function, call, **keywords)
 
     with (
         distributed.LocalCluster(
@@ -114,3 +117,22 @@ def test_the_time_limit_holds_on_an_executor_that_never_gets_to_the_tasks(method
         assert not busy.done()
         release.set()
     assert str(results.solver.termination_condition) == "maxTimeLimit"
+
+
+def blocks_mapped_for(_, size):
+    """Whether glibc gets a block of this size from the system, to return it there as soon as it is freed."""
+    libc = ctypes.CDLL(None)
+    libc.malloc.restype = ctypes.c_void_p
+    block = libc.malloc(size)
+    header = ctypes.c_size_t.from_address(block - ctypes.sizeof(ctypes.c_size_t)).value
+    libc.free(ctypes.c_void_p(block))
+    return bool(header & 2)
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="Dask tunes only glibc's allocator")
+def test_a_dask_worker_keeps_freed_memory_only_while_our_task_runs():
+    distributed = pytest.importorskip("distributed")
+    options = {"n_workers": 1, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
+        assert Workers(client, [0]).each(blocks_mapped_for, [8_000_000]) == [False]
+        assert client.submit(blocks_mapped_for, 0, 30_000_000).result()
