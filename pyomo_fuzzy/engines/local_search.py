@@ -40,7 +40,7 @@ def _starts(program: Program, given: Array | None) -> Iterator[Array]:
     yield first
     yield (low + high) / 2
     while True:
-        yield generator.uniform(low, high)
+        yield low + (high - low) * generator.random(len(low))
 
 
 def _descended(program: Program, cost: Affine, settings: Settings) -> Solution:
