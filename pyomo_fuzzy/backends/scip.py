@@ -23,6 +23,7 @@ from pyomo_fuzzy.reductions.bounds import implied_bounds
 from pyomo_fuzzy.reductions.conic import pruned
 from pyomo_fuzzy.reductions.indicators import as_indicators
 from pyomo_fuzzy.reductions.lift import Lifted, plain_cones
+from pyomo_fuzzy.reductions.symmetry import Ordering, ordering_of
 
 _DEFAULTS = {"limits/gap": 1e-8, "limits/absgap": 1e-8, "numerics/feastol": 1e-7, "misc/catchctrlc": False}
 # With variables that have no bounds, this reduction cuts off optima.
@@ -96,6 +97,7 @@ class Scip(Backend):
             except (LookupError, ValueError, TypeError, AttributeError, OverflowError):
                 raise bad_option("scip", name, setting) from None
         self.own_time_limit = self.model.getParam("limits/time")
+        self.ordering, self.ordering_rows = Ordering([], self.program.width), list[Any]()
         self._add_columns(program)
         self._add_rows(program)
         for each in self.ordered_sets:
@@ -106,7 +108,8 @@ class Scip(Backend):
 
     def _add_columns(self, program: Program) -> None:
         named = _squares_of_long_sums(program)
-        self.variables = np.flatnonzero(~program.atoms.mask(program.width) | named)
+        is_idle = _own_columns(self.ordered_sets, program)
+        self.variables = np.flatnonzero((~program.atoms.mask(program.width) | named) & ~is_idle)
         self.columns: list[Any] = [None] * program.width
         for j in self.variables:
             lower, upper = (float(end) if np.isfinite(end) else None for end in (program.lower[j], program.upper[j]))
@@ -166,10 +169,21 @@ class Scip(Backend):
             self._build(changes)
             yield self._solve(cost)
 
+    def _put_in_order(self, cost: Array) -> None:
+        """Stands in for SCIP's own handling of symmetry, where that is off. A second solve does without it."""
+        model = self.model
+        if self.is_retry or self.ordered_sets or model.getParam("misc/usesymmetry"):
+            return
+        for row in self.ordering_rows:
+            model.delCons(row)
+        self.ordering = ordering_of(self.program, cost)
+        self.ordering_rows = [model.addCons(self.columns[j] <= self.columns[k]) for j, k in self.ordering.pairs()]
+
     def _offer(self, start: Array) -> None:
         """A point to beat. SCIP checks it, and drops it if it is not feasible."""
         width, switched = self.program.width, self.switched
-        x = padded(self.program.atoms.completed(padded(start[:width], width)), switched.program.width)
+        x = self.ordering.arranged(self.program.atoms.completed(padded(start[:width], width)))
+        x = padded(x, switched.program.width)
         room = np.where(switched.slack < width, x[switched.slack], switched.program.upper[switched.slack])
         x[switched.slack] = room * (x[switched.binary] != switched.value)
         x = self.plain.extended(x)
@@ -215,6 +229,7 @@ class Scip(Backend):
         model = self.model
         model.freeTransform()
         model.setObjective(self._affine(Affine.dense(cost))[0])
+        self._put_in_order(cost)
         if self.gap / 2 > model.getParam("limits/absgap"):
             model.setParam("limits/absgap", self.gap / 2)
         if self.guide is not None:
@@ -268,11 +283,19 @@ def _squares_of_long_sums(program: Program) -> Array:
     return chosen
 
 
+def _own_columns(sets: list[OrderedSet], program: Program) -> Array:
+    """The columns that only serve to say in rows what the sets say."""
+    own = np.zeros(program.width, bool)
+    for each in sets:
+        own[each.own_columns] = True
+    own[program.atoms.column[program.atoms.first.touches(own)]] = True
+    return own
+
+
 def _without_rows_of(sets: list[OrderedSet], program: Program) -> Program:
     if not sets:
         return program
-    own = np.isin(np.arange(program.width), np.concatenate([each.own_columns for each in sets]))
-    own[program.atoms.column[program.atoms.first.touches(own)]] = True
+    own = _own_columns(sets, program)
     return pruned(program.take(~program.rows.touches(own)).fixed(own, np.zeros(program.width)))
 
 
