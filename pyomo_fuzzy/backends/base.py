@@ -110,6 +110,10 @@ class Backend:
         """Whether this solver's factorisation of the program is so dense that another would be faster."""
         return False
 
+    def step_time(self, cost: Array) -> float:
+        """For an interior-point method, about how many nanoseconds one factorisation takes."""
+        return math.inf
+
     def attempts(self, cost: Array) -> Iterator[Solution]:
         """One answer, and then others by other settings for as long as the caller finds fault with them."""
         raise NotImplementedError

@@ -5,6 +5,7 @@ from __future__ import annotations
 from functools import cache
 from importlib import import_module
 from importlib.util import find_spec
+from types import SimpleNamespace
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from pyomo_fuzzy.reductions.definitions import is_convex_quadratic
 from pyomo_fuzzy.reductions.lift import Lifted
 
 BUILT_IN = ("highs", "clarabel", "ipopt", "scip")
+# Not a name, as only "auto" may choose it.
+NEWTON = SimpleNamespace(name="the interior-point method for short cones")
 
 
 @cache
@@ -39,6 +42,11 @@ def suits_interior_points(program: Program) -> bool:
     """Whether a large LP has a column in most of its rows, as a ratio's does. Each simplex step then moves them all."""
     height, columns = len(program.rows), program.rows.affine.matrix.indices
     return min(height, program.width) >= 2_000 and bool(np.bincount(columns, minlength=1).max() > height / 3)
+
+
+def has_many_members(program: Program) -> bool:
+    """Whether the cones' members far outweigh the variables, with no more equalities than a dense border holds."""
+    return len(program.rows.members) >= max(2_000, 2 * program.width) and program.equality.sum() <= 100
 
 
 def candidates(program: Program, settings: Settings, huge_m: bool = False) -> list[object]:
@@ -73,5 +81,6 @@ def require_conic(program: Program, method: str) -> None:
 
 
 def load(solver: object, lifted: Lifted, settings: Settings) -> Backend:
-    module, name = (solver, str(solver).title()) if solver in BUILT_IN else ("other", "OtherSolver")
+    module = "newton" if solver is NEWTON else solver if solver in BUILT_IN else "other"
+    name = "OtherSolver" if module == "other" else str(module).title()
     return getattr(import_module(f"pyomo_fuzzy.backends.{module}"), name)(lifted, settings)

@@ -22,8 +22,8 @@ from pyomo_fuzzy.reductions.scaling import functions_in_units
 # Bounds beyond this spoil an interior-point method's scaling, and seldom bind.
 _LOOSE = 1e5
 _DEFAULTS = {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-9, "tol_feas": 1e-9, "direct_solve_method": "qdldl"}
-# Where Clarabel's factorisation costs as much as another solver's work for each entry of the model.
-_STEPS_PER_ENTRY = 4_000
+# Nanoseconds for each entry of the model, beyond which Clarabel's factorisation costs more than another solver's work.
+_FOR_AN_ENTRY = 2_000
 _QUICK = {
     "iterative_refinement_reltol": 1e-10,
     "iterative_refinement_abstol": 1e-10,
@@ -126,12 +126,17 @@ class Clarabel(Backend):
 
     def fills_in(self, cost: Array) -> bool:
         """Whether the factors are large and nearly dense, which Clarabel's plain factorisation is slow on."""
-        if not self.is_large:
-            return False
-        self._load(self.usual, cost, self.first_settings)
-        entries = self.usual.solver.get_info().linsolver.nnzL
-        steps = entries**2 / self.program.width  # of one factorisation, if the variables' columns share the fill
-        return entries > 300_000 and steps > _STEPS_PER_ENTRY * self.usual.functions.matrix.nnz
+        limit = _FOR_AN_ENTRY * self.usual.functions.matrix.nnz
+        return self.is_large and self._factor_entries(cost) > 300_000 and self.step_time(cost) > limit
+
+    def step_time(self, cost: Array) -> float:
+        """As if the variables' columns shared the fill evenly."""
+        return self._factor_entries(cost) ** 2 / self.program.width / 2
+
+    def _factor_entries(self, cost: Array) -> int:
+        if self.usual.solver is None:
+            self._load(self.usual, cost, self.first_settings)
+        return self.usual.solver.get_info().linsolver.nnzL
 
     def _load(self, form: _Form, cost: Array, changes: dict[str, Any]) -> float:
         """Give the solver a cost, and return the number that it was divided by."""

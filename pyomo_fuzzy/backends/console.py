@@ -113,6 +113,15 @@ def pass_on_output() -> None:
     _ERRORS.pass_on()
 
 
+def write_line(settings: Settings, line: str) -> None:
+    """A line of our own, for the log file and for `tee`."""
+    if settings.log is not None:
+        with open(settings.log, "a", encoding="utf-8") as log:
+            print(line, file=log)
+    if settings.tee:
+        print(line, flush=True)
+
+
 @contextmanager
 def solver_log(settings: Settings, complains: bool = False, chatters: bool = False) -> Iterator[None]:
     """Send a solver's output where the settings say.

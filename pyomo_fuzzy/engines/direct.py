@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
-from pyomo_fuzzy.backends.base import Backend, Guide, Settings, Solution, Status
-from pyomo_fuzzy.backends.choice import candidates, load, problem_class, solver_name, suits_interior_points
+from pyomo_fuzzy.backends.base import Guide, Settings, Solution, Status
+from pyomo_fuzzy.backends.choice import NEWTON, candidates, load, problem_class, solver_name
 from pyomo_fuzzy.engines.certificates import proven_ray, rays_of
 from pyomo_fuzzy.engines.judge import LIMITS, Judge
+from pyomo_fuzzy.engines.lineup import Lineup
 from pyomo_fuzzy.engines.local_search import STARTS, best_local_point, locally_optimal
 from pyomo_fuzzy.engines.run import Engine, Run
 from pyomo_fuzzy.engines.standard_form import StandardForm
@@ -34,8 +36,7 @@ class Direct(Engine):
     def __init__(self, program: Program, run: Run):
         self.program, self.run = program, run
         self.form = StandardForm(program, run.settings.solver)
-        self.solvers = candidates(self.form.lifted.program, run.settings, self.form.has_huge_m)
-        self.backends: dict[int, Backend] = {}
+        self.lineup = Lineup(self.form, run.settings)
 
     def minimize(self, cost: Affine) -> Solution:
         program = self.program
@@ -56,11 +57,11 @@ class Direct(Engine):
 
     def _verdict(self, cost: Affine) -> Solution:
         judge, settings, began = Judge(self.program, cost), self.run.settings, time.time()
-        order, guide = self._order(cost), self._guide(judge)
-        self._note(order[0], first=True)
-        searched = self._misses_rays(self.solvers[order[0]]) and not settings.expired
+        order, guide = self.lineup.in_order(cost), self._guide(judge)
+        self._note(first := next(order), first=True)
+        searched = self._misses_rays(first) and not settings.expired
         verdict, consulted = self._hear_ray(judge) if searched else None, False
-        claims = self._claims(order, cost, guide)
+        claims = self._claims(chain([first], order), cost, guide)
         while verdict is None and not settings.expired and (heard := next(claims, None)):
             claim = heard[1]
             if guide is not None and claim.status is Status.INFEASIBLE and not claim.proven and not judge.waiting:
@@ -88,22 +89,11 @@ class Direct(Engine):
     def _misses_rays(self, solver: object) -> bool:
         """A tree's search may never end on an unbounded nonlinear program, or end with a false optimum."""
         continuous_cuts = solver == "highs" and not self.program.integer.any()
-        return not (self.program.is_linear or solver in ("clarabel", "ipopt") or continuous_cuts)
-
-    def _order(self, cost: Affine) -> list[int]:
-        """Clarabel goes second where its factors fill in, and otherwise first where the simplex method is slow."""
-        order, solvers = list(range(len(self.solvers))), self.solvers[:2]
-        if solvers == ["clarabel", "ipopt"] or (
-            solvers == ["highs", "clarabel"] and suits_interior_points(self.program)
-        ):
-            place = solvers.index("clarabel")
-            if self._backend(place).fills_in(self.form.cost_vector(cost)[0]) == (place == 0):
-                order[:2] = 1, 0
-        return order
+        return not (self.program.is_linear or solver in ("clarabel", "ipopt", NEWTON) or continuous_cuts)
 
     def _guide(self, judge: Judge) -> Guide | None:
         lifted, settings = self.form.lifted, self.run.settings
-        if "scip" not in self.solvers or is_convex(lifted.program) or is_convex_quadratic(self.program):
+        if "scip" not in self.lineup.solvers or is_convex(lifted.program) or is_convex_quadratic(self.program):
             return None
 
         def find_start() -> Array | None:
@@ -127,27 +117,23 @@ class Direct(Engine):
         x = None if best.x is None else locally_optimal(self.program, judge.cost, best.x)
         return best if x is None else replace(best, status=Status.LOCAL, x=x, value=float(judge.cost(x)[0]))
 
-    def _backend(self, number: int) -> Backend:
-        if number not in self.backends:
-            self.backends[number] = load(self.solvers[number], self.form.lifted, self.run.settings)
-        return self.backends[number]
-
-    def _note(self, number: int, first: bool) -> None:
+    def _note(self, solver: object, first: bool) -> None:
         why = "it suits this class best" if first else "the one before gave no checked answer"
-        step = f"{problem_class(self.form.lifted.program)} solved by {solver_name(self.solvers[number])}"
-        self._backend(number)  # a solver or an option that does not exist is refused even with no time left
+        step = f"{problem_class(self.form.lifted.program)} solved by {solver_name(solver)}"
+        self.lineup.backend(solver)  # a solver or an option that does not exist is refused even with no time left
         self.run.note(step, why if self.run.settings.solver == "auto" else "it was named")
 
-    def _claims(self, order: list[int], cost: Affine, guide: Guide | None) -> Iterator[tuple[object, Solution]]:
+    def _claims(self, order: Iterable[object], cost: Affine, guide: Guide | None) -> Iterator[tuple[object, Solution]]:
         """Each attempt of each back end."""
-        for number in order:
+        for solver in order:
             try:
-                self._note(number, first=False)
+                self._note(solver, first=False)
             except ModelError:  # one that cannot take the numbers is no reason to lose what the others found
                 continue
-            self._backend(number).guide = guide
-            for claim in self.form.claims(self._backend(number), cost):
-                yield self.solvers[number], self._polished(self.form, cost, claim)
+            backend = self.lineup.backend(solver)
+            backend.guide = guide
+            for claim in self.form.claims(backend, cost):
+                yield solver, self._polished(self.form, cost, claim)
 
     def _second_opinion(self, judge: Judge, first: object, said: Solution, seconds: float) -> Solution | None:
         """Put the question to the default back ends, other than the one that was heard."""

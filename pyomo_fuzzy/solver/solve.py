@@ -13,6 +13,7 @@ import pyomo.environ as pyo
 from pyomo.opt import SolverStatus, TerminationCondition
 
 from pyomo_fuzzy.backends.base import Solution, Status
+from pyomo_fuzzy.backends.console import write_line
 from pyomo_fuzzy.components.adaptive import has_adaptive_vars
 from pyomo_fuzzy.display.progress import progress_bar
 from pyomo_fuzzy.engines.memory import Memory
@@ -95,13 +96,8 @@ def solve_equivalent(equivalent: Equivalent, run: Run, account: Account) -> tupl
             )
             account.history.append(entry)
             line = f"objective {entry.objective:<16.10g} bound {entry.bound:<16.10g}"
-            whole_line = f"fuzzy {entry.iteration:4d}  {line} {entry.seconds:7.2f} s  {step}"
-            if run.settings.log is not None:
-                with open(run.settings.log, "a", encoding="utf-8") as log:
-                    print(whole_line, file=log)
-            if run.settings.tee:
-                print(whole_line, flush=True)
-            else:
+            write_line(run.settings, f"fuzzy {entry.iteration:4d}  {line} {entry.seconds:7.2f} s  {step}")
+            if not run.settings.tee:
                 bar.set_postfix_str(line, refresh=False)
                 bar.update()
 
