@@ -23,8 +23,13 @@ from pyomo_fuzzy.reductions.lift import epigraph
 
 # Slack rows are dropped in the first rounds only, so that the loop cannot cycle.
 _ROUNDS_THAT_DROP = 8
-# The shares of the rows held back beyond which one solve of them all is quicker: at first, and later.
-_FIRST_SHARE, _MOST_SHARE = 0.25, 0.5
+# The share of the rows held back beyond which one solve of them all is quicker.
+_FIRST_SHARE = 0.25
+# About as many rows bind as there are variables, and it takes about ten rounds to find them.
+# A search tree gains with fewer rows, and so does a method that needs the same rows for several solves.
+_TALL, _RATHER_TALL = 15, 1.5
+# What the rounds may cost, in solves of the whole: where few rows are only hoped to bind, and on a tall program.
+_BUDGET, _TALL_BUDGET = 0.5, 2.0
 _AIM = 0.01  # tolerances
 _NEAR = 1e5  # tolerances: a slack of about a tenth of the row's size
 
@@ -33,8 +38,14 @@ def _cones(program: Program) -> int:
     return int(np.count_nonzero(program.rows.by_row(program.rows.sizes > 1))) if program.is_conic else 0
 
 
-def is_tall(program: Program) -> bool:
-    return _cones(program) >= max(100, 1.5 * program.width)
+def is_tall(program: Program, solved_often: bool = False) -> bool:
+    times = _RATHER_TALL if solved_often or program.integer.any() else _TALL
+    return _cones(program) >= max(100, times * program.width)
+
+
+def _work(program: Program, chosen: Array) -> float:
+    """Roughly what a solve with the rows in a mask costs, in rows."""
+    return float(chosen.sum() + program.width / 2)
 
 
 def may_bind_few(program: Program) -> bool:
@@ -124,6 +135,7 @@ class _HeldBack(Curved):
 
     def __init__(self, rows: RowGeneration, program: Program):
         self.rows, self.program, self.rounds = rows, program, 0
+        self.budget = _work(program, rows.lazy) * (_TALL_BUDGET if is_tall(rows.program) else _BUDGET)
         self._at: tuple[Array, Array] | None = None
 
     def depths(self, x: Array) -> tuple[Array, Array]:
@@ -143,7 +155,8 @@ class _HeldBack(Curved):
         if self.rounds <= _ROUNDS_THAT_DROP and not program.integer.any():
             rows.working &= ~rows.lazy | (depth > -_NEAR / 5)
         rows.add(depth, violated)
-        if np.sum(rows.working & rows.lazy) > _MOST_SHARE * rows.lazy.sum() and not is_tall(rows.program):
+        self.budget -= _work(program, rows.working)
+        if self.budget < 0 and not rows.program.integer.any():
             rows.working[:] = True
         return self.program.take(rows.working)
 

@@ -98,7 +98,7 @@ def _first_point(program: Program, goal: Goal, run: Run) -> Array | None:
 
 def _first_level(program: Program, goal: Goal, run: Run) -> float:
     start = run.settings.start
-    if isinstance(goal, Quotient) and run.settings.solver == "auto" and is_tall(program):
+    if isinstance(goal, Quotient) and run.settings.solver == "auto" and is_tall(program, solved_often=True):
         return rehearsed_level(program, goal, run)
     # A local solver should climb from the modeller's starting point.
     if run.settings.solver == "ipopt" and start is not None and program.admits(start):
