@@ -1,7 +1,8 @@
 """Solves (J' diag(weights) J + diag(own)) x + E' y = r, E x = e, for many values on one pattern of J and E.
 
 Short rows of J make a band matrix, once the columns are in a good order, and LAPACK factorises that. A few long rows,
-or hubs that most rows hold, would fill it, so they stay in a dense border with E.
+or hubs that most rows hold, would fill it, so they stay in a dense border with E. Many long rows do fill it, and are
+multiplied as a dense matrix.
 """
 
 from __future__ import annotations
@@ -16,6 +17,7 @@ from pyomo_fuzzy.numbers.shapes import Array
 from pyomo_fuzzy.program.affine import Affine, compressed, padded
 
 _LONG, _FEW = 50, 20  # entries; and how many such rows, or columns, a border takes
+_DENSE_SHARE = 12  # a long row that holds more than one in so many columns is multiplied faster as a dense one
 _WORTH_ORDERING = 300  # columns
 _SHIFT = 1e-14  # of the diagonal, against rounding
 _LEAST_PIVOT = 1e-8
@@ -44,19 +46,32 @@ def _narrow_order(functions: Affine, last: Array) -> tuple[Array, int]:
     return min(((order, _reach(functions, order)) for order in orders), key=lambda pair: pair[1])
 
 
+def _by_diagonals(symmetric: Array) -> Array:
+    """In LAPACK's layout of a band. What stands where that has no entry is never read."""
+    size = len(symmetric)
+    return padded(symmetric.ravel(), size * (size + 1)).reshape(size, size + 1)[:, :size].T
+
+
 class Band:
     def __init__(self, pattern: Affine, lengths: Array, has_own: Array, equalities: Affine):
         """Rows with equal `lengths` stay together, in the band or out of it."""
-        self.pattern, self.is_long, self.equalities = pattern, _if_few(lengths > _LONG), equalities
-        short, size = pattern.take(~self.is_long), pattern.width
-        uses = np.bincount(short.matrix.indices, minlength=size)
-        # A column that the border alone holds would have no pivot in the band.
-        is_hub = _if_few(uses > max(_LONG, len(short) / 4)) | _if_few((uses == 0) & ~has_own)
-        self.order, self.reach = _narrow_order(short.without(is_hub), is_hub)
-        self.place, self.inner = np.argsort(self.order), size - int(is_hub.sum())
-        band, border = self.reach + 1.0, int(self.is_long.sum() + is_hub.sum()) + len(equalities)
-        pairs, stored = float(short.counts @ (short.counts + 1.0)) / 2, size * (band + 2 * border)
-        products = band**2 * (size - 2 * band / 3) + border * size * (40 * band + 2 * border)
+        size, is_long = pattern.width, lengths > _LONG
+        self.pattern, self.equalities, self.in_border = pattern, equalities, _if_few(is_long)
+        self.is_dense = is_long & ~self.in_border & (lengths > size / _DENSE_SHARE)
+        inside, self.is_paired = pattern.take(~self.in_border), ~self.in_border & ~self.is_dense
+        uses = np.bincount(inside.matrix.indices, minlength=size)
+        is_hub = _if_few(uses > max(_LONG, len(inside) / 4)) & ~self.is_dense.any()
+        is_hub |= _if_few((uses == 0) & ~has_own)  # it would have no pivot in the band
+        self.inner = size - int(is_hub.sum())
+        if self.is_dense.any():
+            self.order, self.reach = np.argsort(is_hub, kind="stable"), self.inner - 1
+        else:
+            self.order, self.reach = _narrow_order(inside.without(is_hub), is_hub)
+        self.place, counts = np.argsort(self.order), pattern.counts[self.is_paired]
+        band, dense = self.reach + 1.0, int(self.is_dense.sum())
+        border = int(self.in_border.sum() + is_hub.sum()) + len(equalities)
+        pairs, stored = float(counts @ (counts + 1.0)) / 2, size * (band + 2 * border + 2 * dense)
+        products = band**2 * (size - 2 * band / 3 + dense) + border * size * (40 * band + 2 * border)
         self.numbers = 4 * pairs + stored  # that are held in memory
         self.nanoseconds = _PAIR * pairs + _DENSE * products + _STORED * stored  # for one factorisation
 
@@ -65,13 +80,16 @@ class Band:
         """Each two entries of a short row, and the place of their product: in the band, or then in the hubs' rows."""
         pattern, row = self.pattern, self.pattern.entry_rows
         starts = pattern.matrix.indptr[row]
-        partners = (np.arange(len(row)) - starts + 1) * ~self.is_long[row]
+        partners = (np.arange(len(row)) - starts + 1) * self.is_paired[row]
         first = np.arange(len(row)).repeat(partners)
         second = np.arange(len(first)) + (starts - np.cumsum(partners) + partners).repeat(partners)
         places = self.place[pattern.matrix.indices]
         low, high = np.minimum(places[first], places[second]), np.maximum(places[first], places[second])
         beside = self.inner * (self.reach + 1) + (high - self.inner) * pattern.width + low
         return first, second, np.where(high < self.inner, low * self.reach + high, beside)
+
+    def _in_order(self, functions: Affine) -> Array:
+        return functions.matrix.toarray().take(self.order, axis=1)
 
     def factorised(self, values: Array, weights: Array, own: Array) -> System:
         """`values` are J's entries. It raises LinAlgError if rounding has made the matrix indefinite."""
@@ -80,14 +98,17 @@ class Band:
         products = (values * weights.repeat(pattern.counts)).take(first) * values.take(second)
         sums = np.bincount(place, products, end + (len(own) - inner) * len(own)).astype(float, copy=False)
         band, hubs = sums[:end].reshape(inner, -1).T, sums[end:].reshape(-1, len(own))
+        functions = Affine(compressed(values, pattern.matrix.indices, pattern.matrix.indptr, len(own)), weights)
+        if self.is_dense.any():
+            rows = self._in_order(functions.take(self.is_dense))[:, :inner]
+            band += _by_diagonals((rows.T * weights[self.is_dense]) @ rows)
         band[0] = (band[0] + own[:inner]) * (1 + _SHIFT)
         factor = linalg.cholesky_banded(band, overwrite_ab=True, lower=True, check_finite=False)
-        if not len(self.equalities) and not len(hubs) and not self.is_long.any():
+        long = weights[self.in_border]
+        if not len(self.equalities) + len(hubs) + len(long):
             return System(self, factor, hubs, hubs)
-        matrix = compressed(values, pattern.matrix.indices, pattern.matrix.indptr, len(own))
-        long = weights[self.is_long]
-        rows = Affine.stack([self.equalities, Affine(matrix, weights).take(self.is_long) * np.sqrt(np.abs(long))])
-        border = np.vstack([hubs, rows.matrix.toarray()[:, self.order]])
+        scaled = functions.take(self.in_border) * np.sqrt(np.abs(long))
+        border = np.vstack([hubs, self._in_order(Affine.stack([self.equalities, scaled]))])
         corner = np.diag(np.r_[own[inner:], np.zeros(len(self.equalities)), np.where(long < 0, 1.0, -1.0)])
         corner[:, : len(hubs)] += border[:, inner:]
         return System(self, factor, border[:, :inner], corner + np.tril(corner, -1).T)

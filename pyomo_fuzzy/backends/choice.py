@@ -18,7 +18,7 @@ from pyomo_fuzzy.reductions.lift import Lifted
 
 BUILT_IN = ("highs", "clarabel", "ipopt", "scip")
 # Not a name, as only "auto" may choose it.
-NEWTON = SimpleNamespace(name="the interior-point method for short cones")
+NEWTON = SimpleNamespace(name="the built-in interior-point method")
 
 
 @cache
@@ -45,8 +45,10 @@ def suits_interior_points(program: Program) -> bool:
 
 
 def has_many_members(program: Program) -> bool:
-    """Whether the cones' members far outweigh the variables, with no more equalities than a dense border holds."""
-    return len(program.rows.members) >= max(2_000, 2 * program.width) and program.equality.sum() <= 100
+    """Whether the cones far outweigh the variables, with no more equalities than a dense border holds."""
+    members, width = program.rows.members, program.width
+    is_heavy = len(members) >= max(2_000, 2 * width) or members.matrix.nnz >= max(20_000, 20 * width)
+    return bool(is_heavy and program.equality.sum() <= 100)
 
 
 def candidates(program: Program, settings: Settings, huge_m: bool = False) -> list[object]:

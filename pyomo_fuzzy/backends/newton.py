@@ -1,4 +1,4 @@
-"""An interior-point method for many short cones, as sparse chance rows make them.
+"""An interior-point method for cones that far outweigh the variables, as those of chance rows often do.
 
 Clarabel's equations have an unknown for each member of each cone. Ours are in the variables alone, which are often ten
 times fewer, and go to LAPACK. The steps are Mehrotra's predictor and corrector. The method cannot prove that there is
@@ -27,6 +27,7 @@ _MOST_STEPS = 60
 _PATIENCE, _HEADWAY = 8, 0.7  # so many steps must bring some error down to this share
 _TO_THE_EDGE = 0.99
 _NEAR = 1e-3  # the error from which a step is refined
+_OVERHEAD = 4e5  # nanoseconds of a step, however small
 _MOST_NUMBERS = 4e7  # in memory
 
 
@@ -70,7 +71,7 @@ class Newton(Backend):
 
     def step_time(self, cost: Array) -> float:
         band = self.equations.band
-        return band.nanoseconds if band.numbers < _MOST_NUMBERS else np.inf
+        return band.nanoseconds + _OVERHEAD if band.numbers < _MOST_NUMBERS else np.inf
 
     def attempts(self, cost: Array) -> Iterator[Solution]:
         best, least = None, _ENOUGH

@@ -25,12 +25,12 @@ quick = settings(max_examples=40, deadline=None, derandomize=True)
 @quick
 def test_the_band_solves_what_a_dense_solver_does(seed):
     rng = np.random.default_rng(seed)
-    size, long, hubs, equal = rng.choice([8, 70, 320]), *rng.integers(0, 3, 3)
+    size, long, hubs, equal = rng.choice([8, 70, 320]), rng.choice([0, 1, 2, 30]), *rng.integers(0, 3, 2)
     matrix = sum(np.roll(np.diag(rng.normal(size=size)), shift, axis=1) for shift in range(4))
     matrix[:, :hubs] = rng.normal(size=(size, hubs))
     matrix = np.vstack([matrix, rng.normal(size=(long, size))])[:, rng.permutation(size)]
     weights, own, right = rng.uniform(0.5, 2, len(matrix)), rng.uniform(0.5, 2, size), rng.normal(size=size)
-    weights[size + 1 :] = -0.05 / size
+    weights[size + 1 : size + 2] = -0.05 / size
     equalities, held, functions = rng.normal(size=(equal, size)), rng.normal(size=equal), Affine.dense(matrix)
     band = Band(functions, functions.counts, own > 0, Affine.dense(np.r_[equalities, [right]]).take(np.arange(equal)))
     whole = np.block(
@@ -38,7 +38,7 @@ def test_the_band_solves_what_a_dense_solver_does(seed):
     )
     found = band.factorised(functions.matrix.data, weights, own).solve(right, held)
     assert np.concatenate(found) == approx(np.linalg.solve(whole, np.r_[right, held]), abs=1e-5)
-    assert size < 300 or band.reach < 20
+    assert size < 300 or long == 30 or band.reach < 20
 
 
 @seeds
