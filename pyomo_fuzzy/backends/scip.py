@@ -123,7 +123,7 @@ class Scip(Backend):
                 layer.column, layer.kind, layer.exponent.tolist(), arguments, strict=True
             ):
                 # As a general expression, a product or power of sums is not multiplied out.
-                if layer.first.counts.max() > 1 or layer.depth[0] > 1:
+                if layer.first.counts.max() > 1 or layer.depth[0] > 1 or exponent > 2:
                     u = buildGenExprObj(u)
                 term = u * v if kind == "product" else u**exponent if kind == "power" else library.apply(kind, u, *ends)
                 if named[j]:
