@@ -7,6 +7,7 @@ has a better loss, which gives the next level; if there is none, the level is a 
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -19,7 +20,8 @@ from pyomo_fuzzy.methods.denominators import noisy_denominator, require_falling
 from pyomo_fuzzy.numbers.shapes import Array
 from pyomo_fuzzy.program.affine import Affine
 from pyomo_fuzzy.program.program import Program
-from pyomo_fuzzy.program.rows import Rows
+from pyomo_fuzzy.program.rows import ROUNDING, Rows
+from pyomo_fuzzy.reductions.bounds import implied_box
 from pyomo_fuzzy.reductions.charnes_cooper import affine_ratio
 from pyomo_fuzzy.reductions.conic import pruned
 from pyomo_fuzzy.reductions.curvature import is_convex
@@ -30,6 +32,7 @@ from pyomo_fuzzy.reductions.target import Degree
 
 _MOST_ITERATIONS = 100
 _FIRST_REACH, _FARTHEST = 10.0, 1e11
+_HUGE = 1e30  # a denominator that can be larger is as good as unbounded
 _MARGIN = 1e-7
 # A global search is slow to close its gap, so it gets most of the room that the tolerance leaves.
 _GLOBAL_MARGIN = 6e-7
@@ -89,7 +92,25 @@ class _Iteration:
         return self._stopped(Status.ITERATION_LIMIT, "Dinkelbach's iteration did not converge.")
 
     def _margin(self, loss: float) -> float:
-        return (_GLOBAL_MARGIN if self.is_global else _MARGIN) * max(abs(loss), self.small)
+        return (_GLOBAL_MARGIN if self.is_global else _MARGIN) * max(abs(loss), self.small / self._dwarfing())
+
+    def _dwarfing(self) -> float:
+        """How many times its coefficients a curved denominator is at the best point, if the ratio cannot reach 0."""
+        goal = self.goal
+        if self.best.x is None or not len(self.program.atoms) or not isinstance(goal, Fraction):
+            return 1.0
+        least, greatest = self._range_of(goal.numerator)
+        if least <= 0 <= greatest or self._range_of(goal.denominator)[1] > _HUGE:
+            return 1.0
+        return max(1.0, float(goal.denominator(self.best.x)[0] / goal.denominator.scale[0]))
+
+    @cached_property
+    def _box(self) -> Program:
+        return implied_box(self.program)
+
+    def _range_of(self, row: Rows) -> tuple[float, float]:
+        least, greatest = row.range(self._box.lower, self._box.upper)
+        return float(least[0]), float(greatest[0])
 
     def _rounding(self, x: Array) -> float:
         """The tolerance of the rows at x. A denominator that is huge there excuses nothing at other points."""
@@ -222,10 +243,11 @@ class _Iteration:
             if share < 1e-4:
                 program = self.program
                 exact = np.all(program.excess(x) <= program.rows.tolerance(x) * 100 * share)
-                if not exact or row(x)[0] <= row.tolerance(x)[0] / 1e4:
+                may_vanish = self._range_of(row)[0] <= ROUNDING * abs(constant)
+                if not exact or (may_vanish and row(x)[0] <= row.tolerance(x)[0] / 1e4):
                     below = self.goal.at(self.level, self.best.x)
                     is_pole = isinstance(self.goal, Fraction | Quotient) and below(x)[0] < -below.tolerance(x)[0]
-                    return -np.inf if is_pole and share < 1e-8 else np.nan
+                    return -np.inf if may_vanish and is_pole and share < 1e-8 else np.nan
         loss = self.goal.loss(x)
         if loss == -np.inf:
             raise noisy_denominator(x)

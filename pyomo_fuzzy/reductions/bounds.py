@@ -49,6 +49,13 @@ def implied_bounds(program: Program) -> tuple[Array, Array]:
     return lower, upper
 
 
+def implied_box(program: Program) -> Program:
+    """The program with all those bounds, and with what they imply for its atoms."""
+    lower, upper = (end.copy() for end in implied_bounds(program))
+    program.atoms.bound(lower, upper)
+    return replace(program, lower=lower, upper=upper)
+
+
 def with_implied_bounds(program: Program, columns: Array) -> Program:
     """The program with the implied bounds of the columns in a mask, where theirs are absent or far wider."""
     lower, upper = implied_bounds(program)
