@@ -14,7 +14,8 @@ from pyomo_fuzzy.program.affine import Affine
 from pyomo_fuzzy.program.atoms import Atoms
 from pyomo_fuzzy.program.program import Program
 from pyomo_fuzzy.reductions.bounds import near_linear_rows
-from pyomo_fuzzy.reductions.sizes_at_point import SizesAtPoint, steep_powers, units_for_powers
+from pyomo_fuzzy.reductions.sizes import steep_powers
+from pyomo_fuzzy.reductions.sizes_at_point import SizesAtPoint, units_for_powers
 
 # A unit may be so many times too large for a point, or too small, before a solver's tolerances show in the value.
 _COARSE, _FINE = 64, 1e5
@@ -32,12 +33,12 @@ class Refitting:
 
     def __init__(self, program: Program, cost: Affine, solve_in: Callable[[Array], Solution]):
         self.program, self.cost, self.solve_in = program, cost, solve_in
-        self.sizes, self.has_exponentials = SizesAtPoint(program, cost), "exp" in program.atoms.kind.tolist()
-        self.ones = np.ones(program.width)
+        self.sizes, self.ones = SizesAtPoint(program, cost), np.ones(program.width)
+        self.has_leaders = bool(self.sizes.leader.any())
 
     def minimize(self, as_it_is: Callable[[], Solution]) -> Solution:
         # Where the units are far off even at a guess, a solver may get nowhere in them.
-        units = self._for_exponentials(self.ones, self._guess(), _FINE) if self.has_exponentials else None
+        units = self._for_leaders(self.ones, self._guess(), _FINE) if "exp" in self.program.atoms.kind else None
         if units is not None:
             claim = self._followed(self.solve_in(units), units)
             if claim.status is Status.OPTIMAL or (claim.status in LIMITS and claim.x is not None):
@@ -54,12 +55,12 @@ class Refitting:
 
     def _refitted(self, units: Array, x: Array) -> Array | None:
         """Units for a point; None if these will do."""
-        better = self._for_exponentials(units, x, _COARSE) if self.has_exponentials else None
+        better = self._for_leaders(units, x, _COARSE) if self.has_leaders else None
         return units_for_powers(self.program, self.cost, units, x) if better is None else better
 
-    def _for_exponentials(self, units: Array, x: Array, coarse: float) -> Array | None:
+    def _for_leaders(self, units: Array, x: Array, coarse: float) -> Array | None:
         low, high = self.sizes.limits(x)
-        own = self.sizes.exponential | self.sizes.follower
+        own = self.sizes.leader | self.sizes.follower
         if np.all(units <= coarse * high) and np.all((units * _FINE >= low)[own]):
             return None
         return np.clip(units, np.where(own | (low > _FINE), low, np.minimum(low, 1.0)), high)

@@ -138,21 +138,25 @@ class Program:
             affine.matrix.indices
         ]
         # A square or a product that must be 0 is flat there, and no solver gets it nearer.
-        is_square = np.isin(
-            np.arange(self.width), self.atoms.column[(self.atoms.kind == "product") | (self.atoms.exponent > 1)]
-        )
-        moves = np.maximum(moves, 0.1 * is_square[affine.matrix.indices] * (affine.constant == 0)[affine.entry_rows])
+        is_square = self.atoms.take((self.atoms.kind == "product") | (self.atoms.exponent > 1)).mask(self.width)
+        reach = np.minimum(np.maximum(self.upper, -self.lower), 1.0) * (is_square & (self.lower <= 0))
+        moves = np.maximum(moves, 0.1 * reach[affine.matrix.indices] * (affine.constant == 0)[affine.entry_rows])
         return replace(rows, affine=affine.with_entries(affine.matrix.data * moves, affine.constant)).largest
 
     def admits(self, x: Array) -> bool:
         """Whether a tidied point satisfies every row."""
         return bool(np.all(np.abs(x) < 1e100) and np.all(self.excess(x) <= self.tolerance(x)))
 
+    @property
+    def lone_variables(self) -> Array:
+        """The continuous variables that stand in just one place."""
+        atoms = self.atoms
+        held = Affine.stack([self.rows.affine, self.rows.members, atoms.first, atoms.second]).matrix.indices
+        return (np.bincount(held, minlength=self.width) == 1) & ~self.integer & ~atoms.mask(self.width)
+
     def mended(self, x: Array) -> Array:
         """A tidied point with each violated row made up by a variable that no other row holds, as an epigraph's is."""
-        affine, atoms, excess = self.rows.affine, self.atoms, self.excess(x)
-        held = Affine.stack([affine, self.rows.members, atoms.first, atoms.second]).matrix.indices
-        is_own = (np.bincount(held, minlength=self.width) == 1) & ~self.integer & ~atoms.mask(self.width)
+        affine, is_own, excess = self.rows.affine, self.lone_variables, self.excess(x)
         row, column, size = affine.entry_rows, affine.matrix.indices, affine.matrix.data
         moved = x[column] - excess[row] / size
         usable = is_own[column] & ~self.equality[row] & (excess[row] > 0) & np.isfinite(moved)

@@ -190,8 +190,9 @@ def epigraph(program: Program, rows: Rows, least: float = -np.inf) -> tuple[Prog
         if rows.is_affine and linear.matrix.nnz == rows.affine.matrix.nnz:
             return program, linear
         rows = rows - linear
-    # A term counts for no more than the greatest value of its atom.
-    span = np.where(program.atoms.mask(program.width), np.minimum(np.maximum(program.upper, -program.lower), 1.0), 1.0)
+    # A term counts for no more than the greatest size of its atom, and no less than the least.
+    sizes = np.maximum(program.lower, -program.upper), np.maximum(program.upper, -program.lower)
+    span = np.where(program.atoms.mask(program.width), np.clip(1.0, *sizes), 1.0)
     within = rows.affine.with_entries(rows.affine.matrix.data * span[rows.affine.matrix.indices], rows.affine.constant)
     scale = float(replace(rows, affine=within).scale.max())
     program, column = program.with_columns(least / scale, np.inf)

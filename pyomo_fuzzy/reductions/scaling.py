@@ -12,13 +12,14 @@ import numpy as np
 from pyomo_fuzzy.errors import Refusal
 from pyomo_fuzzy.numbers.shapes import Array
 from pyomo_fuzzy.program.affine import Affine
+from pyomo_fuzzy.program.atoms import Atoms
 from pyomo_fuzzy.program.program import Program
 from pyomo_fuzzy.program.rows import ROUNDING, Rows
-from pyomo_fuzzy.reductions.sizes import are_mild, degrees, variable_powers
+from pyomo_fuzzy.reductions.sizes import are_mild, degrees, has_own_unit, variable_powers
 
 # SCIP drops a coefficient of 1e-9, and HiGHS refuses one of 1e15.
 _LEAST_SEEN, _GREATEST_SEEN = 1e-8, 1e10
-_DWARFS = 32.0
+_DWARFS, _DWARFED = 32.0, 1e-4
 
 
 def rescaling(size: Array) -> Array:
@@ -84,22 +85,30 @@ def column_units(program: Program, costs: Affine | None = None) -> Array | None:
     return None if units is None or are_mild(np.log2(units), program.atoms.mask(program.width)) else units
 
 
+def followers(program: Program, atoms: Array) -> Array:
+    """The continuous variables that stand only beside the atoms in a mask, as the one for an objective's value does."""
+    rows, width = program.rows.pattern(), program.width
+    follows = (np.bincount(rows.matrix.indices, minlength=width) > 0) & ~program.integer & ~program.atoms.mask(width)
+    elsewhere = Affine.stack([rows.take(~rows.touches(atoms)), program.atoms.first, program.atoms.second])
+    follows[elsewhere.matrix.indices] = False
+    return follows
+
+
 def _following_atoms(program: Program, units: Array) -> Array:
-    """A variable that stands only beside atoms, as a cost's does, must shrink with them, or it would hide them."""
+    """A follower must shrink with its atoms, or it would hide them; and grow with them, or it would be lost."""
     atoms, width = program.atoms, program.width
     if not len(atoms):
         return units
-    is_atom, terms = atoms.mask(width), functions_in_units(program.rows.pattern(), units)
-    curved = terms.touches(is_atom)
-    follows = ~is_atom & ~program.integer
-    follows[Affine.stack([terms.take(~curved), atoms.first, atoms.second]).matrix.indices] = False
+    follows, terms = followers(program, atoms.mask(width)), functions_in_units(program.rows.pattern(), units)
     row, column = terms.entry_rows, terms.matrix.indices
     rest = np.maximum(terms.without(follows).largest(), terms.constant)[row]
     is_alone = (np.bincount(row, follows[column], len(terms))[row] == 1) & (rest > 0)
-    excess = np.full(width, np.inf)
-    np.minimum.at(excess, column, np.divide(terms.matrix.data, rest, out=np.ones(len(row)), where=is_alone))
-    shrinks = follows & (excess > _DWARFS) & np.isfinite(excess)
-    return units / 2.0 ** np.round(np.log2(np.where(shrinks, excess, 1.0)))
+    shares = np.divide(terms.matrix.data, rest, out=np.ones(len(row)), where=is_alone)
+    least, greatest = np.full(width, np.inf), np.zeros(width)
+    np.minimum.at(least, column, shares)
+    np.maximum.at(greatest, column, shares)
+    excess = np.select([~follows, least > _DWARFS, greatest < _DWARFED], [1.0, least, greatest], 1.0)
+    return units / 2.0 ** np.round(np.log2(excess))
 
 
 def _argument_units(arguments: Affine, units: Array) -> Array:
@@ -110,21 +119,29 @@ def _argument_units(arguments: Affine, units: Array) -> Array:
 
 
 def with_atom_units(program: Program, units: Array) -> Array:
-    """The variables' units, with those of the atoms that follow from them. An exponential keeps its own."""
+    """The variables' units, with those of the atoms that follow from them. Some have their own."""
     units = units.copy()
     for layer in program.atoms.layers():
         arguments = _argument_units(layer.first, units) * _argument_units(layer.second, units)
+        arguments = np.where(has_own_unit(layer), _roots(layer, units), arguments)
         units[layer.column] = np.where(layer.kind == "exp", units[layer.column], arguments ** degrees(layer))
     return units
+
+
+def _roots(atoms: Atoms, units: Array) -> Array:
+    """For each power, the unit of its argument that comes nearest to giving it its own."""
+    return 2.0 ** np.round(np.log2(units[atoms.column]) / np.where(atoms.kind == "power", atoms.exponent, np.inf))
 
 
 def in_units(program: Program, units: Array) -> Program:
     """The program in the columns x / units."""
     rows, atoms = rows_in_units(program.rows, units), program.atoms
     if len(atoms):
+        sides, is_homogeneous = (atoms.first, atoms.second), (degrees(atoms) != 0) & ~has_own_unit(atoms)
+        otherwise = np.where(has_own_unit(atoms), _roots(atoms, units), 1.0)
         first, second = (
-            functions_in_units(side, units) * np.where(degrees(atoms) != 0, 1 / _argument_units(side, units), 1.0)
-            for side in (atoms.first, atoms.second)
+            functions_in_units(side, units) * (1 / np.where(is_homogeneous, _argument_units(side, units), otherwise))
+            for side in sides
         )
         first -= np.where(atoms.kind == "exp", np.log(units[atoms.column]), 0.0)
         atoms = replace(atoms, first=first, second=second)

@@ -16,7 +16,7 @@ from pyomo_fuzzy.program.affine import Affine, matrix_of
 from pyomo_fuzzy.program.atoms import Atoms
 from pyomo_fuzzy.program.program import Program
 from pyomo_fuzzy.program.rows import ROUNDING, Rows
-from pyomo_fuzzy.reductions.bounds import implied_bounds
+from pyomo_fuzzy.reductions.bounds import implied_bounds, implied_box
 
 # Powers of two within which the solvers cope by themselves: a row's coefficients, and the variables' sizes.
 _SPREAD, _SMALLEST, _LARGEST = 10, -4, 12
@@ -29,8 +29,17 @@ def degrees(atoms: Atoms) -> Array:
     return np.where(atoms.kind == "power", atoms.exponent, (atoms.kind == "product") | (atoms.kind == "abs"))
 
 
+def steep_powers(atoms: Atoms) -> Array:
+    return (atoms.kind == "power") & ((atoms.exponent < 0) | (atoms.exponent > 2))
+
+
+def has_own_unit(atoms: Atoms) -> Array:
+    """The atoms whose size their variables' sizes do not tell: exponentials, and steep powers as in (5 - x) ** 8."""
+    return (atoms.kind == "exp") | (steep_powers(atoms) & (atoms.depth == 1) & (atoms.first.constant != 0))
+
+
 def variable_powers(program: Program, costs: Affine) -> Array:
-    """Integers get 0, and so do atoms other than exponentials, whose size their argument's does not tell."""
+    """Integers get 0, and so do the atoms that have no unit of their own."""
     is_atom = program.atoms.mask(program.width)
     movable = ~program.integer & ~is_atom
     if not movable.any() and not is_atom.any():
@@ -46,9 +55,10 @@ def variable_powers(program: Program, costs: Affine) -> Array:
         axis=0,
     )
     powers = np.where(movable, np.minimum(powers, np.log2(np.where(span > 0, span, 1.0)) + 1), 0.0)
-    exponential = program.atoms.column[program.atoms.kind == "exp"]
-    ends = (np.log2(np.clip(end[exponential], 1e-300, 1e300)) for end in (program.lower, program.upper))
-    powers[exponential] = np.clip(np.clip(fitted[exponential], *ends), -200, 200)
+    own = program.atoms.column[has_own_unit(program.atoms)]
+    low, high = program.lower[own], program.upper[own]
+    ends = (np.log2(np.clip(end, 1e-300, 1e300)) for end in (np.maximum(low, -high), np.maximum(high, -low)))
+    powers[own] = np.clip(np.clip(fitted[own], *ends), -200, 200)
     return np.round(powers)
 
 
@@ -58,8 +68,8 @@ def _with_lone_rows_as_bounds(program: Program) -> Program:
     lone &= ~program.rows.touches(program.atoms.mask(program.width))
     if not lone.any():
         return program
-    lower, upper = implied_bounds(program.take(lone))
-    return replace(program.take(~lone), lower=lower, upper=upper)
+    box = implied_box(program.take(lone))
+    return replace(program.take(~lone), lower=box.lower, upper=box.upper)
 
 
 def _without_residue(pattern: Affine, program: Program) -> Affine:
@@ -83,17 +93,18 @@ def _relative_powers(program: Program, pattern: Affine, costs: Affine) -> Array:
     atoms, width = program.atoms, program.width
     functions = Affine.stack([pattern, costs.without_constant(), atoms.first, atoms.second]).widened(width)
     functions = functions.without(program.integer).absolute()
-    first_argument, degree = len(pattern) + len(costs), degrees(atoms)
+    first_argument, is_own = len(pattern) + len(costs), has_own_unit(atoms)
+    degree = degrees(atoms) * ~is_own
     # Terms of unlike degree are alike at one size only, so there the constants have a say. They are a last column.
     constants = functions.constant * bool(len(atoms))
-    constants[first_argument : first_argument + len(atoms)][degree == 0] = 1.0
+    constants[first_argument : first_argument + len(atoms)][degrees(atoms) == 0] = 1.0
     functions = Affine(functions.matrix, constants).homogenised(width) if len(atoms) else functions
     row, logs = functions.entry_rows, np.log2(functions.matrix.data)
     if _has_only_outliers(functions, logs) and _has_mild_powers(atoms):
         return np.zeros(width)
     # The unknowns are a power for each variable, and then one for each function.
     variables, count = (
-        np.flatnonzero(~atoms.take(atoms.kind != "exp").mask(width) & ~program.integer),
+        np.flatnonzero(~atoms.take(~is_own).mask(width) & ~program.integer),
         width + len(functions),
     )
     argument, product = width + first_argument + np.arange(len(atoms)), atoms.kind == "product"

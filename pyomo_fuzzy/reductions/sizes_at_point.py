@@ -12,12 +12,13 @@ from pyomo_fuzzy.numbers.shapes import Array
 from pyomo_fuzzy.program.affine import Affine
 from pyomo_fuzzy.program.atoms import Atoms
 from pyomo_fuzzy.program.program import Program
-from pyomo_fuzzy.reductions.scaling import with_atom_units
-from pyomo_fuzzy.reductions.sizes import degrees
+from pyomo_fuzzy.reductions.scaling import followers, with_atom_units
+from pyomo_fuzzy.reductions.sizes import degrees, has_own_unit, steep_powers
 
 _SMALLEST, _LARGEST = 1e-100, 1e100
 _NOISE = 1e-6  # of a variable's first unit; a value below it tells no size
 _DWARFS = 256.0
+_RESOLVED = 2.0**-7  # of the largest term of an argument
 
 
 def _held(functions: Affine, width: int) -> Array:
@@ -34,8 +35,17 @@ def _lower_to_fit(ceilings: Array, functions: Affine, sizes: Array) -> None:
     np.minimum.at(ceilings, functions.matrix.indices, sizes[functions.entry_rows] / np.abs(functions.matrix.data))
 
 
-def steep_powers(atoms: Atoms) -> Array:
-    return (atoms.kind == "power") & ((atoms.exponent < 0) | (atoms.exponent > 2))
+@np.errstate(all="ignore")
+def _grown(atoms: Atoms, sizes: Array, values: Array) -> Array:
+    """The sizes of powers and products. A factor that happens to be 0, or terms that cancel, do not make one small.
+
+    A power with a unit of its own follows its argument down, but only as far as that can be resolved.
+    """
+    first, second = (_largest_terms(side, sizes) for side in (atoms.first, atoms.second))
+    degree, own = degrees(atoms), values[atoms.column]
+    cases = [atoms.kind == "product", degree < 0, has_own_unit(atoms)]
+    blurred = np.maximum(own, (_RESOLVED * first) ** degree)
+    return np.minimum(np.select(cases, [first * second, own, blurred], first**degree), _LARGEST)
 
 
 @np.errstate(all="ignore")
@@ -44,18 +54,15 @@ def units_for_powers(program: Program, cost: Affine, units: Array, x: Array) -> 
     atoms, full = program.atoms, with_atom_units(program, units)
     values = np.minimum(np.nan_to_num(np.abs(x), nan=1.0), _LARGEST)
     sizes = np.where(values > _NOISE * np.maximum(full, 1.0), values, full)
-    steep = atoms.take(steep_powers(atoms)).mask(program.width)
+    steep = atoms.take(steep_powers(atoms) & ~has_own_unit(atoms)).mask(program.width)
     for layer in atoms.layers():
         degree = degrees(layer)
         steep[layer.column] |= (layer.first.touches(steep) | layer.second.touches(steep)) & (degree != 0)
-        # Terms that cancel in an argument do not make the power small.
-        first, second = (_largest_terms(side, sizes) for side in (layer.first, layer.second))
-        grown = np.where(layer.kind == "product", first * second, first**degree)
-        sizes[layer.column] = np.select([degree > 0, degree < 0], [grown, values[layer.column]], sizes[layer.column])
+        sizes[layer.column] = np.where(degree != 0, _grown(layer, sizes, values), sizes[layer.column])
+
     rows = program.rows.pattern()
     # A variable that only stands for a row's value, as an objective's does, is as wrong as the row's tolerance allows.
-    stands = _held(Affine.stack([rows, atoms.first, atoms.second]), program.width) == 1
-    stands &= (_held(rows.take(rows.touches(steep)), program.width) == 1) & ~program.integer & ~atoms.mask(len(x))
+    stands = followers(program, steep) & (_held(rows, program.width) == 1)
     ceilings = np.full(program.width, np.inf)
     _lower_to_fit(ceilings, rows, _largest_terms(rows, sizes * ~stands))
     sizes = np.where(stands, np.maximum(ceilings, _SMALLEST), sizes)
@@ -72,20 +79,18 @@ def units_for_powers(program: Program, cost: Affine, units: Array, x: Array) -> 
 
 
 class SizesAtPoint:
-    """The columns that it sizes are the exponentials, and their followers: variables that only their rows hold."""
+    """The columns that it sizes are the atoms with a unit of their own, and their followers."""
 
     def __init__(self, program: Program, cost: Affine):
         atoms, width = program.atoms, program.width
         self.program, self.rows = program, program.rows.pattern()
-        self.exponential = atoms.take(atoms.kind == "exp").mask(width)
-        self.growing = self.exponential.copy()  # and the products and powers of them
+        self.leader = atoms.take(has_own_unit(atoms)).mask(width)
+        self.growing = self.leader.copy()  # and the products and powers of them
         for layer in atoms.layers():
             holds = layer.first.touches(self.growing) | layer.second.touches(self.growing)
             self.growing[layer.column] |= holds & (degrees(layer) != 0)
         self.continuous = ~atoms.mask(width) & ~program.integer
-        elsewhere = Affine.stack([self.rows.take(~self.rows.touches(self.growing)), atoms.first, atoms.second])
-        uses = _held(self.rows, width)
-        self.follower = self.continuous & (_held(elsewhere, width) == 0) & (uses > 0)
+        self.follower, uses = followers(program, self.growing), _held(self.rows, width)
         self.slopes, self.fixed_cost = np.abs(cost.coefficients(width)), abs(float(cost.constant[0]))
         self.stands_for_cost = self.follower & (uses == 1) & (self.slopes > 0)
 
@@ -96,11 +101,8 @@ class SizesAtPoint:
         sizes = np.where(self.growing | self.follower, values, np.maximum(values, 1.0))
         layers = list(self.program.atoms.layers())
         for layer in layers:
-            # A factor that happens to be 0 does not make a product small.
-            first, second = (_largest_terms(side, sizes) for side in (layer.first, layer.second))
-            grown = np.where(layer.kind == "product", first * second, first ** np.maximum(degrees(layer), 0))
             chosen = self.growing[layer.column] & (degrees(layer) > 0)
-            sizes[layer.column[chosen]] = np.minimum(grown[chosen], _LARGEST)
+            sizes[layer.column[chosen]] = _grown(layer, sizes, values)[chosen]
         # Beside the rest of the cost, such a column need be known no more finely than that is.
         rest, standing = self.slopes[~self.follower] @ sizes[~self.follower] + self.fixed_cost, self.stands_for_cost
         sizes[standing] = np.maximum(sizes[standing], rest / self.slopes[standing])
@@ -113,7 +115,7 @@ class SizesAtPoint:
             for side in (layer.first, layer.second):
                 least = (degree == 0) & (layer.kind != "log")
                 _lower_to_fit(ceilings, side, np.maximum(_largest_terms(side, sizes) * room, least))
-        own = self.exponential | self.follower
+        own = self.leader | self.follower
         others = np.where(self.continuous, sizes, 1.0)
         low = np.where(own, np.where(standing, np.maximum(floors, values), values), others)
         return np.minimum(low, _LARGEST), np.maximum(np.where(own, ceilings, others), np.maximum(low, _SMALLEST))
