@@ -6,8 +6,8 @@ import numpy as np
 
 from pyomo_fuzzy.backends.base import Solution, Status
 from pyomo_fuzzy.engines.judge import Judge, gap_closed
+from pyomo_fuzzy.engines.other_units import Build
 from pyomo_fuzzy.engines.run import Run
-from pyomo_fuzzy.engines.units import Build
 from pyomo_fuzzy.numbers.shapes import Array
 from pyomo_fuzzy.program.affine import Affine
 from pyomo_fuzzy.program.program import Program

@@ -11,25 +11,20 @@ import numpy as np
 
 from pyomo_fuzzy.backends.base import Guide, Settings, Solution, Status
 from pyomo_fuzzy.backends.choice import NEWTON, candidates, load, problem_class, solver_name
-from pyomo_fuzzy.engines.certificates import proven_ray, rays_of
+from pyomo_fuzzy.engines.guidance import Guidance
 from pyomo_fuzzy.engines.judge import LIMITS, Judge
 from pyomo_fuzzy.engines.lineup import Lineup
-from pyomo_fuzzy.engines.local_search import STARTS, best_local_point, locally_optimal
 from pyomo_fuzzy.engines.run import Engine, Run
+from pyomo_fuzzy.engines.side_questions import claim_from_rays, point_without_yielding_rows, with_point
 from pyomo_fuzzy.engines.standard_form import StandardForm
 from pyomo_fuzzy.engines.units import InUnits
 from pyomo_fuzzy.errors import ModelError
-from pyomo_fuzzy.numbers.shapes import Array
 from pyomo_fuzzy.program.affine import Affine
 from pyomo_fuzzy.program.program import Program
-from pyomo_fuzzy.reductions.bounds import implied_bounds
-from pyomo_fuzzy.reductions.curvature import is_convex
-from pyomo_fuzzy.reductions.definitions import is_convex_quadratic, is_solved_as_convex
 
 # A second solve may take so many times as long as the first, and so many seconds more.
 _PATIENCE, _GRACE = 20, 10.0
 _BRIEF = 2.0  # seconds
-_GAVE_UP = "The global search made too little headway. To search for longer, give a timelimit; tighter bounds help too."
 
 
 class Direct(Engine):
@@ -49,27 +44,26 @@ class Direct(Engine):
             return solution if program.admits(x) else Solution(Status.INFEASIBLE, proven=True)
         solution = self._verdict(cost)
         if solution.status is Status.UNBOUNDED and solution.witness is None:
-            return self._with_point(solution)
+            return with_point(self.program, solution, self._ask)
         lacks_duals = self.run.wants_duals and solution.converged and solution.duals is None
         if lacks_duals and program.is_conic and not program.integer.any():
-            return replace(solution, duals=Direct(program, self.run.auxiliary()).minimize(cost).duals)
+            return replace(solution, duals=self._ask(program, cost).duals)
         return solution
 
     def _verdict(self, cost: Affine) -> Solution:
         judge, settings, began = Judge(self.program, cost), self.run.settings, time.time()
-        order, guide = self.lineup.in_order(cost), self._guide(judge)
+        order, guidance = self.lineup.in_order(cost), Guidance(self.form, self.lineup.solvers, judge, self.run)
         self._note(first := next(order), first=True)
         searched = self._misses_rays(first) and not settings.expired
         verdict, consulted = self._hear_ray(judge) if searched else None, False
-        claims = self._claims(chain([first], order), cost, guide)
+        claims = self._claims(chain([first], order), cost, guidance.guide)
         while verdict is None and not settings.expired and (heard := next(claims, None)):
             claim = heard[1]
-            if guide is not None and claim.status is Status.INFEASIBLE and not claim.proven and not judge.waiting:
-                # SCIP's settings share their arithmetic, so a local solver is the better one to contradict it.
-                self._search_locally(judge, starts=2, seconds=_BRIEF + time.time() - began)
+            if claim.status is Status.INFEASIBLE and not claim.proven and not judge.waiting:
+                self._look_for_a_point(judge, guidance, time.time() - began)
             verdict = judge.hear_back_end(claim, self.form.is_doubtful(claim))
-            if guide is not None and guide.gave_up:
-                return self._given_up(judge)
+            if (ending := guidance.given_up()) is not None:
+                return ending
             if verdict is None and not searched and any(claim.status is Status.UNBOUNDED for claim in judge.waiting):
                 verdict, searched = self._hear_ray(judge), True
             in_the_dark = settings.solver != "auto" and (judge.best.x is None or self._leaks(claim))
@@ -79,6 +73,13 @@ class Direct(Engine):
             if verdict is None and judge.best.x is not None and settings.options:
                 break
         return verdict or judge.unsettled(Status.TIME_LIMIT if settings.expired else None)
+
+    def _look_for_a_point(self, judge: Judge, guidance: Guidance, seconds: float) -> None:
+        """SCIP's settings share their arithmetic, so a local solver or an easier program can better contradict it."""
+        if not self.program.is_conic:
+            guidance.search_locally(starts=2, seconds=_BRIEF + seconds)
+            if judge.best.x is None:
+                judge.hear(Solution(Status.FEASIBLE, point_without_yielding_rows(self.program, self._ask)))
 
     def _leaks(self, rejected: Solution) -> bool:
         """Whether a big M is the likely reason why an optimum did not hold."""
@@ -90,32 +91,6 @@ class Direct(Engine):
         """A tree's search may never end on an unbounded nonlinear program, or end with a false optimum."""
         continuous_cuts = solver == "highs" and not self.program.integer.any()
         return not (self.program.is_linear or solver in ("clarabel", "ipopt", NEWTON) or continuous_cuts)
-
-    def _guide(self, judge: Judge) -> Guide | None:
-        lifted, settings = self.form.lifted, self.run.settings
-        if "scip" not in self.lineup.solvers or is_convex(lifted.program) or is_convex_quadratic(self.program):
-            return None
-
-        def find_start() -> Array | None:
-            if settings.solver == "auto" and judge.best.x is None and not judge.waiting:
-                self.run.note("local search for a first point", "the global search needs one to beat")
-                return self._search_locally(judge)
-            return None if judge.best.x is None else lifted.extended(judge.best.x)
-
-        return Guide(find_start, lambda: not is_solved_as_convex(self.program))
-
-    def _search_locally(self, judge: Judge, starts: int = STARTS, seconds: float = np.inf) -> Array | None:
-        lifted, settings = self.form.lifted, self.run.settings
-        start = None if settings.start is None else lifted.extended(settings.start[: self.program.width])
-        own = replace(settings, start=start, deadline=min(settings.deadline, time.time() + seconds))
-        found = best_local_point(lifted.program, judge.cost, own, starts)
-        judge.hear(Solution(Status.FEASIBLE, found.x))
-        return found.x
-
-    def _given_up(self, judge: Judge) -> Solution:
-        best = judge.unsettled(Status.ITERATION_LIMIT, _GAVE_UP)
-        x = None if best.x is None else locally_optimal(self.program, judge.cost, best.x)
-        return best if x is None else replace(best, status=Status.LOCAL, x=x, value=float(judge.cost(x)[0]))
 
     def _note(self, solver: object, first: bool) -> None:
         why = "it suits this class best" if first else "the one before gave no checked answer"
@@ -159,40 +134,13 @@ class Direct(Engine):
                     return None
         return None
 
-    def _hear_ray(self, judge: Judge) -> Solution | None:
-        """Look for a ray where no integers are in the way."""
-        program, cost = self.program, judge.cost
-        if np.isfinite(cost.range(program.lower, program.upper)[0][0]) or np.isfinite(
-            cost.range(*implied_bounds(program))[0][0]
-        ):
-            return None
-        if program.is_conic:
-            is_itself = self.run.settings.solver == "auto" and not program.integer.any()
-            found = (
-                Solution(Status.FAILED) if is_itself else Direct(program.relaxed(), self.run.auxiliary()).minimize(cost)
-            )
-            only_bound = Solution(Status.FAILED, bound=found.bound, proven=found.proven)
-            no_optimum = found.status in (Status.INFEASIBLE, Status.UNBOUNDED)
-            # The relaxation's point need not be whole.
-            return judge.hear(replace(found, witness=None) if no_optimum else only_bound)
-        steepest = Direct(rays_of(program), self.run.auxiliary()).minimize(cost.without_constant()).x
-        ray = None if steepest is None else proven_ray(program, cost.coefficients(program.width), steepest)
-        return None if ray is None else judge.hear(Solution(Status.UNBOUNDED, ray=ray, proven=True))
+    def _ask(self, program: Program, cost: Affine) -> Solution:
+        return Direct(program, self.run.auxiliary()).minimize(cost)
 
-    def _with_point(self, unbounded: Solution) -> Solution:
-        """A ray proves nothing without a point to start from, on the side of each concave norm that it leads along."""
-        program, ray, nothing = self.program, unbounded.ray, Affine.constants(0.0)
-        rows = program.rows
-        if ray is not None and np.any(rows.weight < 0):
-            concave = (rows.weight < 0) & (rows.lengths(rows.members.without_constant()(ray)) > 0)
-            tangents = replace(rows, affine=rows.affine * 0.0).with_norms(concave).tangents(ray, along_ray=True)
-            along = replace(program, rows=rows.with_norms(~concave) + tangents)
-            if (start := Direct(along, self.run.auxiliary()).minimize(nothing).x) is not None:
-                return replace(unbounded, witness=start)
-            anywhere = self.minimize(nothing)
-            return anywhere if anywhere.x is None else Solution(Status.FAILED, message="The model may be unbounded.")
-        anywhere = Direct(program, self.run.auxiliary()).minimize(nothing)
-        return replace(anywhere, bound=-np.inf) if anywhere.x is None else replace(unbounded, witness=anywhere.x)
+    def _hear_ray(self, judge: Judge) -> Solution | None:
+        is_own_relaxation = self.run.settings.solver == "auto" and not self.program.integer.any()
+        claim = claim_from_rays(self.program, judge.cost, self._ask, is_own_relaxation)
+        return claim and judge.hear(claim)
 
     def _polished(self, form: StandardForm, cost: Affine, claim: Solution) -> Solution:
         """With the integers fixed, the continuous variables can be had to full accuracy."""

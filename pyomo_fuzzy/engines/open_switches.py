@@ -14,8 +14,8 @@ from pyomo_fuzzy.backends.base import Solution, Status
 from pyomo_fuzzy.engines.choices_in_turn import ChoicesInTurn
 from pyomo_fuzzy.engines.direct import Direct
 from pyomo_fuzzy.engines.judge import Judge
+from pyomo_fuzzy.engines.other_units import Build
 from pyomo_fuzzy.engines.run import Engine, Run, narrowed
-from pyomo_fuzzy.engines.units import Build
 from pyomo_fuzzy.program.affine import Affine
 from pyomo_fuzzy.program.program import Program
 from pyomo_fuzzy.reductions.bounds import implied_bounds

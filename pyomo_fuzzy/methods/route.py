@@ -9,9 +9,9 @@ import numpy as np
 from pyomo_fuzzy.backends.base import Solution
 from pyomo_fuzzy.engines.choice import minimize
 from pyomo_fuzzy.engines.local_search import quick_point
+from pyomo_fuzzy.engines.other_units import from_units, start_in_units
 from pyomo_fuzzy.engines.row_generation import is_tall, rehearsed_level
 from pyomo_fuzzy.engines.run import Run
-from pyomo_fuzzy.engines.units import from_units, start_in_units
 from pyomo_fuzzy.errors import Refusal
 from pyomo_fuzzy.methods.dinkelbach import dinkelbach
 from pyomo_fuzzy.methods.fractional import by_relaxation, charnes_cooper, required_ratio

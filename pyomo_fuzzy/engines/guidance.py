@@ -1,0 +1,52 @@
+"""What a global search gets from local ones: a point to beat, a check on its word, and an ending if it gives up."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_fuzzy.backends.base import Guide, Solution, Status
+from pyomo_fuzzy.engines.judge import Judge
+from pyomo_fuzzy.engines.local_search import STARTS, best_local_point, locally_optimal
+from pyomo_fuzzy.engines.run import Run
+from pyomo_fuzzy.engines.standard_form import StandardForm
+from pyomo_fuzzy.numbers.shapes import Array
+from pyomo_fuzzy.reductions.curvature import is_convex
+from pyomo_fuzzy.reductions.definitions import is_convex_quadratic, is_solved_as_convex
+
+_GAVE_UP = "The global search made too little headway. To search for longer, give a timelimit; tighter bounds help too."
+
+
+class Guidance:
+    """`guide` is None where the program is convex, or SCIP is not among the `solvers`."""
+
+    def __init__(self, form: StandardForm, solvers: list[object], judge: Judge, run: Run):
+        self.program, self.lifted, self.judge, self.run = form.program, form.lifted, judge, run
+        is_global = "scip" in solvers and not is_convex(self.lifted.program) and not is_convex_quadratic(self.program)
+        self.guide = Guide(self._find_start, lambda: not is_solved_as_convex(self.program)) if is_global else None
+
+    def _find_start(self) -> Array | None:
+        judge = self.judge
+        if self.run.settings.solver == "auto" and judge.best.x is None and not judge.waiting:
+            self.run.note("local search for a first point", "the global search needs one to beat")
+            return self.search_locally()
+        return None if judge.best.x is None else self.lifted.extended(judge.best.x)
+
+    def search_locally(self, starts: int = STARTS, seconds: float = np.inf) -> Array | None:
+        lifted, judge, settings = self.lifted, self.judge, self.run.settings
+        start = None if settings.start is None else lifted.extended(settings.start[: self.program.width])
+        own = replace(settings, start=start, deadline=min(settings.deadline, time.time() + seconds))
+        found = best_local_point(lifted.program, judge.cost, own, starts)
+        judge.hear(Solution(Status.FEASIBLE, found.x))
+        return found.x
+
+    def given_up(self) -> Solution | None:
+        """The outcome, if the global search has stopped for lack of headway."""
+        if self.guide is None or not self.guide.gave_up:
+            return None
+        judge = self.judge
+        best = judge.unsettled(Status.ITERATION_LIMIT, _GAVE_UP)
+        x = None if best.x is None else locally_optimal(self.program, judge.cost, best.x)
+        return best if x is None else replace(best, status=Status.LOCAL, x=x, value=float(judge.cost(x)[0]))
