@@ -112,7 +112,8 @@ class _Writer:
             x = [each - offset for each, offset in zip(self.x, self.variant.offsets.tolist(), strict=True)]
             total += sum(float(products[i, j]) * x[i] * x[j] for i, j in np.argwhere(products).tolist())
         for curve in form.curves:
-            total += scale * curve.weight * getattr(pyo, curve.function)(self.affine(curve.argument))
+            u, function = self.affine(curve.argument), curve.function
+            total += scale * curve.weight * (getattr(pyo, function)(u) if isinstance(function, str) else u**function)
         return total
 
     def add_row(self, row: Row, scale: float, name: str, block: Any) -> None:

@@ -1,4 +1,4 @@
-"""The oracle for exp and log: a fine search along the segment on which all feasible points lie."""
+"""The oracle for exp, log and powers: a fine search along the segment on which all feasible points lie."""
 
 from __future__ import annotations
 

@@ -56,20 +56,22 @@ class Levels:
 
 @dataclass(frozen=True)
 class Curve:
-    """weight·function(argument), where the function is exp or log."""
+    """weight·function(argument), where the function is exp, log, or the power with an exponent."""
 
     weight: float
-    function: str
+    function: str | float
     argument: Array
 
     @property
     def is_convex(self) -> bool:
-        return (self.weight > 0) == (self.function == "exp")
+        is_concave = self.function == "log" if isinstance(self.function, str) else 0 < self.function < 1
+        return (self.weight > 0) != is_concave
 
     def at(self, points: Array) -> Array:
         """Each point ends in 1."""
         with np.errstate(all="ignore"):
-            return np.asarray(self.weight * getattr(np, self.function)(points @ self.argument))
+            u = points @ self.argument
+            return self.weight * (getattr(np, self.function)(u) if isinstance(self.function, str) else u**self.function)
 
 
 @dataclass(frozen=True)

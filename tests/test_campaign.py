@@ -139,6 +139,7 @@ def curve(slope, weight, function):
         (shortfall(3), "optimal", 6),
         (shortfall(4.5), "optimal", 8 + 0.5e9),
         (curve(-3, 1, "exp"), "optimal", 3 - 3 * math.log(3)),
+        (curve(-12, 1, 3.0), "optimal", -16),
         (curve(1, -2, "log"), "optimal", 2 - 2 * math.log(2)),
         (curve(-1, 1, "log"), "optimal", math.log(5) - 5),
         (Model([Variable(0)], [], Goal(linear(-2, 0), linear(1, 1))), "approached", -2),
@@ -290,6 +291,10 @@ def test_a_slice_of_the_campaign():
 @pytest.mark.parametrize(
     "trial",
     [
+        *(f"steep:{seed}:base:auto/auto" for seed in (11, 67, 121, 169, 177, 233, 341, 369, 395)),
+        "steep:86:moved:auto/auto",
+        "steep:194:moved+alike:auto/auto",
+        "chance:1288:alike:direct/scip",
         "curved:70:moved+alike:auto/auto",
         "curved:83:base:auto/auto",
         "disjunctive:61:base:auto/auto",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -59,9 +60,8 @@ def _normalised(form: Form, x: Array) -> Form:
     )
 
 
-@family(share=1)
-def curved(draft: Draft) -> Model:
-    """Sums of exp or log, from about 1e-13 to 1e13, in one variable or in two that an equality ties."""
+def _on_segment(draft: Draft, drawn_form: Callable[[int, bool], Form]) -> Model:
+    """In one variable, or in two that an equality ties. A form is drawn with so many curves, convex or not."""
     draft.add_variables(1, ["box", "positive"])
     first = draft.variables[0]
     if draft.chance(0.5):
@@ -71,18 +71,44 @@ def curved(draft: Draft) -> Model:
         draft.anchor = np.append(draft.anchor, start + slope * draft.anchor[0])
         draft.rows.append(Row(Form(np.array([slope, -1, start], float)), width=0))
     convex = draft.chance(0.5)
+    for _ in range(draft.count(0, 1)):
+        body = _normalised(drawn_form(draft.count(1, 2), convex), draft.anchor)
+        limit = crisp(body, Levels()).at(draft.anchor) + draft.pick([0.01, 0.03, 0.1, 0.5])
+        draft.rows.append(Row(body.plus(-limit), turned=draft.chance(0.4)))
+    model = draft.model(Goal(drawn_form(draft.count(1, 3), convex), maximise=draft.chance(0.4)))
+    best = least_on_segment(model, 0.0).point
+    assert best is not None
+    return replace(model, goal=replace(model.goal, loss=_normalised(model.goal.loss, best)))
 
-    def form(count: int) -> Form:
+
+@family(share=1)
+def curved(draft: Draft) -> Model:
+    """Sums of exp or log, from about 1e-13 to 1e13."""
+
+    def form(count: int, convex: bool) -> Form:
         power, function = draft.count(-30, 30), draft.pick(["exp", "exp", "log"])
         signs = [(1 if function == "exp" else -1) * (1 if convex else draft.pick([1, -1])) for _ in range(count)]
         linear = draft.affine(draft.columns) * draft.chance(0.5) * (math.exp(power) if function == "exp" else 0.2)
         return Form(linear, curves=tuple(_curve(draft, function, sign, power) for sign in signs))
 
-    for _ in range(draft.count(0, 1)):
-        body = _normalised(form(draft.count(1, 2)), draft.anchor)
-        limit = crisp(body, Levels()).at(draft.anchor) + draft.pick([0.01, 0.03, 0.1, 0.5])
-        draft.rows.append(Row(body.plus(-limit), turned=draft.chance(0.4)))
-    model = draft.model(Goal(form(draft.count(1, 3)), maximise=draft.chance(0.4)))
-    best = least_on_segment(model, 0.0).point
-    assert best is not None
-    return replace(model, goal=replace(model.goal, loss=_normalised(model.goal.loss, best)))
+    return _on_segment(draft, form)
+
+
+@family(share=1)
+def steep(draft: Draft) -> Model:
+    """Sums of powers from -12 to 12, of arguments from about 1e-3 to 1e3. Near the anchor the terms are alike."""
+
+    def power(convex: bool) -> Curve:
+        exponent = draft.pick([-12.0, -6.0, -4.87, -2.0, -1.0, 0.6, 1.5, 3.0, 4.0, 8.0, 12.0])
+        argument = _curve(draft, "log", 1, 0).argument
+        argument[-1] += 0.1 * np.abs(argument[:-1]).max()
+        argument *= 10.0 ** draft.count(-3, 3)
+        sign = (-1 if 0 < exponent < 1 else 1) if convex else draft.pick([1, -1])
+        return Curve(
+            sign * draft.count(1, 5) / float(argument @ np.append(draft.anchor, 1)) ** exponent, exponent, argument
+        )
+
+    def form(count: int, convex: bool) -> Form:
+        return Form(draft.affine(draft.columns) * draft.chance(0.7), curves=tuple(power(convex) for _ in range(count)))
+
+    return _on_segment(draft, form)
