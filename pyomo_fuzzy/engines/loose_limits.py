@@ -63,7 +63,7 @@ class LooseLimits(Engine):
 
         if not may_need_refitting(self.near):
             return as_it_is()
-        return Refitting(self.near, cost, lambda sizes: self._in(sizes, self.near, cost)).minimize(as_it_is)
+        return Refitting(self.near, cost, self.run, self.build).minimize(as_it_is)
 
     def minimize(self, cost: Affine) -> Solution:
         first = self._with_faint_gains(cost, self._first_claim(cost))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -9,17 +10,21 @@ import numpy as np
 
 from pyomo_fuzzy.backends.base import Solution, Status
 from pyomo_fuzzy.engines.judge import LIMITS
+from pyomo_fuzzy.engines.other_units import Build, claim_in_units
+from pyomo_fuzzy.engines.run import Run
 from pyomo_fuzzy.numbers.shapes import Array
 from pyomo_fuzzy.program.affine import Affine
 from pyomo_fuzzy.program.atoms import Atoms
 from pyomo_fuzzy.program.program import Program
 from pyomo_fuzzy.reductions.bounds import near_linear_rows
+from pyomo_fuzzy.reductions.curvature import is_convex
 from pyomo_fuzzy.reductions.sizes import steep_powers
 from pyomo_fuzzy.reductions.sizes_at_point import SizesAtPoint, units_for_powers
 
 # A unit may be so many times too large for a point, or too small, before a solver's tolerances show in the value.
 _COARSE, _FINE = 64, 1e5
 _ROUNDS = 12
+_GLANCE = 0.5  # seconds for a global search to show how large the powers are at its best point
 _UNCONFIRMED = "A nonlinear term is of another size at this point than was assumed, and no solve at that size ended."
 
 
@@ -29,21 +34,32 @@ def may_need_refitting(program: Program) -> bool:
 
 
 class Refitting:
-    """`solve_in` minimises the cost with columns of the given sizes."""
-
-    def __init__(self, program: Program, cost: Affine, solve_in: Callable[[Array], Solution]):
-        self.program, self.cost, self.solve_in = program, cost, solve_in
+    def __init__(self, program: Program, cost: Affine, run: Run, build: Build):
+        self.program, self.cost, self.run, self.build = program, cost, run, build
         self.sizes, self.ones = SizesAtPoint(program, cost), np.ones(program.width)
         self.has_leaders = bool(self.sizes.leader.any())
 
     def minimize(self, as_it_is: Callable[[], Solution]) -> Solution:
         # Where the units are far off even at a guess, a solver may get nowhere in them.
-        units = self._for_leaders(self.ones, self._guess(), _FINE) if "exp" in self.program.atoms.kind else None
+        units = self._first_units()
         if units is not None:
-            claim = self._followed(self.solve_in(units), units)
+            claim = self._followed(self._solve_in(units), units)
             if claim.status is Status.OPTIMAL or (claim.status in LIMITS and claim.x is not None):
                 return claim
         return self._followed(as_it_is(), self.ones)
+
+    def _solve_in(self, units: Array, seconds: float = np.inf) -> Solution:
+        run = self.run.with_settings(deadline=min(self.run.settings.deadline, time.time() + seconds))
+        return claim_in_units(units, self.program, self.cost, run, self.build)
+
+    def _first_units(self) -> Array | None:
+        program = self.program
+        if "exp" in program.atoms.kind:
+            return self._for_leaders(self.ones, self._guess(), _FINE)
+        if not np.any(program.upper[self.sizes.leader] > _FINE) or is_convex(program):
+            return None
+        x = self._solve_in(self.ones, min(_GLANCE, self.run.settings.remaining / 4)).x
+        return None if x is None else self._refitted(self.ones, program.tidied(x))
 
     def _guess(self) -> Array:
         program = self.program
@@ -71,7 +87,7 @@ class Refitting:
             better = None if found.x is None else self._refitted(units, self.program.tidied(found.x))
             if better is None:
                 return found
-            units, claim = better, self.solve_in(better)
+            units, claim = better, self._solve_in(better)
             if not claim.converged:
                 best = claim if claim.value <= found.value else found
                 status = claim.status if claim.status in LIMITS else Status.FEASIBLE
