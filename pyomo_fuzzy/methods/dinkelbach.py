@@ -78,7 +78,9 @@ class _Iteration:
         )
         # At the optimal level the terms of N and D cancel, so the gap goes by those of N alone.
         self.inner = self.inner.with_settings(gap=1e-8 * goal.at(0.0).pattern().finest())
-        self.small = min(1.0, float(goal.at(0.0).scale.max()) / max(sizes, default=1.0)) / 100
+        top = goal.at(0.0)
+        size = float(top.largest.max() or np.abs(top.affine.constant).max() or 1.0)
+        self.small = min(1.0, size / max(sizes, default=1.0)) / 100
 
     def solve(self, level: float, point: Array | None = None) -> Solution:
         self.level = level
@@ -100,7 +102,7 @@ class _Iteration:
         if self.best.x is None or not len(self.program.atoms) or not isinstance(goal, Fraction):
             return 1.0
         least, greatest = self._range_of(goal.numerator)
-        if least <= 0 <= greatest or self._range_of(goal.denominator)[1] > _HUGE:
+        if least <= 0 <= greatest or self._range_of(goal.denominator)[1] > _HUGE * goal.denominator.scale[0]:
             return 1.0
         return max(1.0, float(goal.denominator(self.best.x)[0] / goal.denominator.scale[0]))
 

@@ -7,14 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from pyomo_fuzzy.backends.base import Solution, Status
-from pyomo_fuzzy.engines.choice import engine_for
+from pyomo_fuzzy.engines.choice import engine_for, minimize
 from pyomo_fuzzy.engines.judge import LIMITS, gap_closed
 from pyomo_fuzzy.engines.run import Run
 from pyomo_fuzzy.errors import Refusal
 from pyomo_fuzzy.methods.dinkelbach import dinkelbach
 from pyomo_fuzzy.numbers.shapes import Array
 from pyomo_fuzzy.program.program import Program
-from pyomo_fuzzy.reductions.bounds import without_loose_limits
+from pyomo_fuzzy.reductions.bounds import implied_box, without_loose_limits
 from pyomo_fuzzy.reductions.charnes_cooper import AffineRatio, affine_ratio, homogenise
 from pyomo_fuzzy.reductions.conic import pruned
 from pyomo_fuzzy.reductions.definitions import convex_relaxation
@@ -96,3 +96,25 @@ def by_relaxation(program: Program, goal: Fraction, run: Run) -> Solution | None
         if x is None
         else replace(found, x=x, value=goal.loss(x), bound=min(found.bound, goal.loss(x)), duals=duals)
     )
+
+
+def by_denominator(program: Program, goal: Fraction, run: Run) -> Solution | None:
+    """A constant over a curved denominator that bounds keep from 0 and from infinity. None unless that settles it."""
+    top, denominator = float(goal.numerator.affine.constant[0]), goal.denominator
+    if goal.numerator.largest[0] or not top or not denominator.touches(program.atoms.mask(program.width))[0]:
+        return None
+    box, turn = implied_box(program), -float(np.sign(top))
+    (least,), (greatest,) = denominator.range(box.lower, box.upper)
+    if not 0 < least <= greatest < np.inf:
+        return None
+    run.note("the denominator optimised alone", "the numerator is a constant")
+    found = minimize(program, denominator * turn, run.inner())
+    if found.x is None:
+        return replace(found, bound=-np.inf) if found.status in (Status.INFEASIBLE, *LIMITS) else None
+    loss, bound = goal.loss(found.x), top / float(np.clip(turn * found.bound, least, greatest))
+    if found.status is Status.FEASIBLE or (
+        found.status is Status.OPTIMAL and not gap_closed(loss, bound, 1e-6 * abs(loss))
+    ):
+        return None
+    duals = None if found.duals is None else found.duals * loss**2 / abs(top)
+    return replace(found, value=loss, bound=min(bound, loss), duals=duals)

@@ -14,7 +14,7 @@ from pyomo_fuzzy.engines.row_generation import is_tall, rehearsed_level
 from pyomo_fuzzy.engines.run import Run
 from pyomo_fuzzy.errors import Refusal
 from pyomo_fuzzy.methods.dinkelbach import dinkelbach
-from pyomo_fuzzy.methods.fractional import by_relaxation, charnes_cooper, required_ratio
+from pyomo_fuzzy.methods.fractional import by_denominator, by_relaxation, charnes_cooper, required_ratio
 from pyomo_fuzzy.methods.posynomials import by_logarithms
 from pyomo_fuzzy.methods.ratio_by_columns import ratio_by_columns
 from pyomo_fuzzy.methods.sums import minimise_total
@@ -70,8 +70,10 @@ def _by_method(program: Program, goal: Goal, run: Run) -> Solution:
             return charnes_cooper(program, goal, one_solve, run)
     if run.method in ("auto", "direct") and (in_one_solve := by_logarithms(program, goal, run)):
         return in_one_solve
-    if isinstance(goal, Fraction) and run.method in ("auto", "direct") and (found := by_relaxation(program, goal, run)):
-        return found
+    if isinstance(goal, Fraction) and run.method in ("auto", "direct"):
+        for short_cut in (by_denominator, by_relaxation):
+            if found := short_cut(program, goal, run):
+                return found
     names = {
         Fraction: "Dinkelbach's method",
         Quotient: "Dinkelbach's method on the root of the uncertain row",

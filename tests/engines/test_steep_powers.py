@@ -6,6 +6,8 @@ import pytest
 from helpers import needs_ipopt, optimum, solve
 from pyomo.dae import ContinuousSet, DerivativeVar
 
+from pyomo_fuzzy.backends.choice import has_ipopt
+
 CURVES = {
     "two atoms": (lambda t, exp: (1 / t) ** 12 - (1 / t) ** 6, 1e-3),
     "pipe": (lambda t, exp: 3 * t**1.5 + (2 / t) ** 4.87, 1e-3),
@@ -71,3 +73,16 @@ def test_an_optimum_at_which_every_term_vanishes(power, centre):
     m.x = pyo.Var([0, 1], bounds=(-3, 5))
     m.cost = pyo.Objective(expr=(m.x[0] - centre) ** power + 2 * m.x[1] ** power)
     assert optimum(m) == pytest.approx(0, abs=1e-6)
+
+
+@pytest.mark.parametrize("method", ["auto", "dinkelbach"])
+@pytest.mark.parametrize("top", [3e12, -3e-12])
+def test_a_constant_over_a_steep_power(top, method):
+    m = pyo.ConcreteModel()
+    m.x, m.dual = pyo.Var(bounds=(0, 10)), pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    m.band = pyo.Constraint(expr=(2, m.x, 5))
+    m.cost = pyo.Objective(expr=top / (10 * m.x + 1) ** 6)
+    base = 51 if top > 0 else 21
+    assert optimum(m, method=method) == pytest.approx(top / base**6, rel=1e-5, abs=0)
+    if top < 0 and has_ipopt():
+        assert m.dual[m.band] == pytest.approx(-60 * top / base**7, rel=1e-4, abs=0)
