@@ -192,18 +192,15 @@ def translate_to_solve(model: Any, totals: bool = False) -> Translation:
     # Jumps are checked, and ties broken, at the columns' own values.
     if whole.records or len(whole.jumps):
         return whole
-    if has_adaptive_vars(model):
-        whole = replace(whole, reading=without_twin_slopes(whole.reading))
     reading = whole.reading
     origin = far_origin(reading.box, reading.rows.base, reading.equality, reading.rows.are_certain)
-    if not origin.any():
-        return whole
-    whole = translate(model, Liberties(totals, {id(v): at for v, at in reading.by_variable(origin) if at}))
-    reading, rows = whole.reading, whole.reading.rows
-    if not reading.box.integer.any():  # the equalities' duals would change
-        return whole
-    base = without_shared_offsets(rows.base, reading.equality & rows.are_certain)
-    return replace(whole, reading=replace(reading, rows=replace(rows, base=base)))
+    if origin.any():
+        whole = translate(model, Liberties(totals, {id(v): at for v, at in reading.by_variable(origin) if at}))
+        reading, rows = whole.reading, whole.reading.rows
+        if reading.box.integer.any():  # otherwise the equalities' duals would change
+            base = without_shared_offsets(rows.base, reading.equality & rows.are_certain)
+            reading = replace(reading, rows=replace(rows, base=base))
+    return replace(whole, reading=without_twin_slopes(reading) if has_adaptive_vars(model) else reading)
 
 
 def _read_through(

@@ -61,3 +61,13 @@ def test_one_set_of_slopes_is_left_for_each_total(sights):
     derived = set(map(id, translate_to_solve(m).reading.derived))
     left = {k for angle in m.angle.values() for k, slope in enumerate(angle._parts.slopes) if id(slope) not in derived}
     assert len(left) == len(SIGHTS[sights])
+
+
+def test_twins_go_beside_a_variable_that_lies_far_from_0():
+    m, plain = (network(0, SIGHTS["total"]) for _ in range(2))
+    m.year = pyo.Var(bounds=(2030, 2035))
+    m.ready = pyo.Constraint(expr=m.year >= 2031.5)
+    m.cost.expr += m.year
+    assert len(translate_to_solve(m).reading.derived) == len(translate_to_solve(plain).reading.derived)
+    assert optimum(m) == pytest.approx(optimum(plain) + 2031.5, rel=1e-7)
+    assert pf.simulate(m).holds
