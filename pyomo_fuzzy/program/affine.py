@@ -13,7 +13,8 @@ from scipy import sparse
 from pyomo_fuzzy.numbers.shapes import Array
 
 _FEW_ENTRIES = 2_000  # up to so many, SciPy's operations cost more in checks than in work
-_CANCELLED = 1e-13
+# The share of its terms below which a sum is their rounding: if the modeller wrote them, and if we computed them.
+_AS_WRITTEN, _COMPUTED = 5e-16, 1e-13
 
 
 @lru_cache(maxsize=256)
@@ -82,6 +83,19 @@ class Affine:
         matrix = np.atleast_2d(matrix)
         rows, columns = np.nonzero(matrix)
         return Affine(matrix_of(rows, columns, matrix[rows, columns], matrix.shape), np.zeros(len(matrix)) + constant)
+
+    @staticmethod
+    def of_terms(rows: Array, columns: Array, values: Array, shape: tuple[int, int]) -> Affine:
+        """Without the rounding that is left of terms that cancel, as 0.1 + 0.2 - 0.3 do."""
+
+        def added(terms: Array) -> Affine:
+            return Affine(matrix_of(rows, columns, terms, shape), np.zeros(shape[0]))
+
+        total = added(values)
+        if total.matrix.nnz in (0, np.count_nonzero(values)):
+            return total
+        ceilings = np.bincount(rows, np.abs(values), shape[0])
+        return total._without_rounding(ceilings, lambda: added(np.abs(values)), _AS_WRITTEN)
 
     @staticmethod
     def stack(parts: Sequence[Affine]) -> Affine:
@@ -204,15 +218,15 @@ class Affine:
         ceilings = np.bincount(groups, self.largest() * np.abs(weights), count)
         return total._without_rounding(ceilings, lambda: self.absolute().summed(groups, count, np.abs(weights)))
 
-    def _without_rounding(self, ceilings: Array, added: Callable[[], Affine]) -> Affine:
+    def _without_rounding(self, ceilings: Array, added: Callable[[], Affine], share: float = _COMPUTED) -> Affine:
         """`added` gives the sizes of the terms that made each entry, and `ceilings` a limit on them by function."""
         sizes = np.abs(self.matrix.data)
-        suspect = np.flatnonzero(sizes <= _CANCELLED * ceilings[self.entry_rows])
+        suspect = np.flatnonzero(sizes <= share * ceilings[self.entry_rows])
         if not len(suspect):
             return self
         before = added().widened(self.width).matrix[self.entry_rows[suspect], self.matrix.indices[suspect]]
         values = self.matrix.data.copy()
-        values[suspect[sizes[suspect] <= _CANCELLED * before]] = 0.0
+        values[suspect[sizes[suspect] <= share * before]] = 0.0
         return self.with_entries(values, self.constant)
 
     def __sub__(self, other: Any) -> Affine:

@@ -9,7 +9,7 @@ import numpy as np
 
 from pyomo_fuzzy.errors import ModelError
 from pyomo_fuzzy.numbers.shapes import Array
-from pyomo_fuzzy.program.affine import Affine, matrix_of
+from pyomo_fuzzy.program.affine import Affine
 from pyomo_fuzzy.program.uncertain import Parameters, UncertainRows
 from pyomo_fuzzy.reductions.big_m import unrounded
 from pyomo_fuzzy.translation.algebra import NONE
@@ -29,8 +29,8 @@ def assembled(
     def affine(chosen: Array, places: Array, count: int) -> Affine:
         columns, values = column[chosen], coefficient[chosen]
         held = columns != NONE
-        matrix = _matrix(places[held], columns[held], values[held], (count, len(dissector.variables)))
-        return Affine(matrix, np.bincount(places[~held], values[~held], count).astype(float))
+        linear = Affine.of_terms(places[held], columns[held], values[held], (count, len(dissector.variables)))
+        return linear + np.bincount(places[~held], values[~held], count)
 
     crisp = parameter == NONE
     pairs, term = np.unique(row[~crisp] * len(parameters) + parameter[~crisp], return_inverse=True)
@@ -43,15 +43,3 @@ def assembled(
         cancelled = np.bincount(row[steady], np.abs(coefficient[steady]), len(ends))
         base = Affine(base.matrix, unrounded(base.constant, cancelled))
     return UncertainRows(base, factors.take(present), term_row, term_parameter, parameters, levels)
-
-
-def _matrix(rows: Array, columns: Array, values: Array, shape: tuple[int, int]) -> Any:
-    """The terms as a sparse matrix, without the rounding that is left of those that cancel, as 0.1 + 0.2 - 0.3 does."""
-    matrix = matrix_of(rows, columns, values, shape)
-    if matrix.nnz in (0, np.count_nonzero(values)):
-        return matrix
-    sizes = matrix_of(rows, columns, np.abs(values), shape)
-    places = Affine(matrix, np.zeros(shape[0])).entry_rows, matrix.indices
-    matrix.data[np.abs(matrix.data) <= 5e-16 * np.asarray(sizes[places]).ravel()] = 0.0
-    matrix.eliminate_zeros()
-    return matrix
