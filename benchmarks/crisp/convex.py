@@ -90,3 +90,11 @@ def weber(m, rng, towns=12):
     m.x, m.y = pyo.Var(bounds=(0, 100), initialize=50), pyo.Var(bounds=(0, 100), initialize=50)
     places = rng.uniform(0, 100, (towns, 2)).tolist()
     minimise(m, sum(rng.uniform(1, 5) * pyo.sqrt((m.x - x) ** 2 + (m.y - y) ** 2) for x, y in places))
+
+
+def identical_machines(m, rng, jobs=11, machines=4):
+    """Loads as even as can be."""
+    J, M, length = range(jobs), range(machines), rng.integers(5, 60, jobs).tolist()
+    m.on, m.load_of = pyo.Var(J, M, within=pyo.Binary), pyo.Var(M, bounds=(0, sum(length)))
+    require(m, (sum(m.on[j, :]) == 1 for j in J), (m.load_of[k] == sum(length[j] * m.on[j, k] for j in J) for k in M))
+    minimise(m, sum(load**2 for load in m.load_of.values()))

@@ -34,6 +34,14 @@ def circle_packing(m, rng, circles=5):
     maximise(m, m.radius)
 
 
+def spread_points(m, rng, points=5):
+    """As far apart as can be in a square. Nothing tells one point from another."""
+    m.at, m.least = pyo.Var(range(points), range(2), bounds=(0, 1)), pyo.Var(bounds=(0, 2))
+    pairs = combinations(range(points), 2)
+    require(m, (sum((m.at[i, k] - m.at[j, k]) ** 2 for k in range(2)) >= m.least for i, j in pairs))
+    maximise(m, m.least)
+
+
 def heat_exchangers(m, rng, units=2):
     """A cold stream is warmed by hot streams in series, then by steam. Area costs its 0.6th power."""
     U = range(units)
