@@ -62,6 +62,7 @@ class Band:
         uses = np.bincount(inside.matrix.indices, minlength=size)
         is_hub = _if_few(uses > max(_LONG, len(inside) / 4)) & ~self.is_dense.any()
         is_hub |= _if_few((uses == 0) & ~has_own)  # it would have no pivot in the band
+        is_hub &= ~is_hub.all()
         self.inner = size - int(is_hub.sum())
         if self.is_dense.any():
             self.order, self.reach = np.argsort(is_hub, kind="stable"), self.inner - 1

@@ -48,7 +48,7 @@ def has_many_members(program: Program) -> bool:
     """Whether the cones far outweigh the variables, with no more equalities than a dense border holds."""
     members, width = program.rows.members, program.width
     is_heavy = len(members) >= max(2_000, 2 * width) or members.matrix.nnz >= max(20_000, 20 * width)
-    return bool(is_heavy and program.equality.sum() <= 100)
+    return bool(is_heavy and np.any(program.lower < program.upper) and program.equality.sum() <= 100)
 
 
 def candidates(program: Program, settings: Settings, huge_m: bool = False) -> list[object]:

@@ -1,14 +1,15 @@
 """An interior-point method for cones that far outweigh the variables, as those of chance rows often do.
 
 Clarabel's equations have an unknown for each member of each cone. Ours are in the variables alone, which are often ten
-times fewer, and go to LAPACK. The steps are Mehrotra's predictor and corrector. The method cannot prove that there is
-no optimum: it then gives up, and Clarabel takes over. Its claim comes with multipliers, which the judge checks.
+times fewer, and go to LAPACK. The steps are Mehrotra's predictor and corrector. Each claim comes with multipliers or
+a ray, which the judge checks. Where those prove nothing, Clarabel takes over.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -74,19 +75,30 @@ class Newton(Backend):
         return band.nanoseconds + _OVERHEAD if band.numbers < _MOST_NUMBERS else np.inf
 
     def attempts(self, cost: Array) -> Iterator[Solution]:
-        best, least = None, _ENOUGH
+        best, last, least = None, None, _ENOUGH
         with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
             for point, error in self._path(cost[self.free]):
                 if error < least:
                     best, least = point, error
-        if best is None:
+                last = point if all(np.abs(part).max(initial=0) < 1e100 for part in point) else last
+        if best is not None:
+            x = self._spread(best.x) + self.fixed
+            yield replace(self._with_prices(Status.OPTIMAL, best), x=x, value=float(cost @ x))
+        elif last is None or self.settings.expired:
             yield Solution(Status.TIME_LIMIT if self.settings.expired else Status.FAILED)
-            return
-        equality, x, duals = self.program.equality, self.fixed.copy(), np.zeros(len(self.program.rows))
-        x[self.free], duals[equality] = best.x, best.free_prices
-        duals[~equality] = best.prices[: len(self.row_scale)] / self.row_scale
-        pulls = -best.prices[self.cones.count :] / self.row_scale[self.cones.curved].repeat(self.cones.sizes)
-        yield Solution(Status.OPTIMAL, x, float(cost @ x), duals=duals, pulls=pulls)
+        else:
+            # With no optimum, the prices or the point tend to run off along the proof of that.
+            yield self._with_prices(Status.INFEASIBLE, last)
+            yield Solution(Status.UNBOUNDED, ray=self._spread(last.x))
+
+    def _spread(self, x: Array) -> Array:
+        return np.bincount(self.free, x, self.program.width)
+
+    def _with_prices(self, status: Status, point: _Point) -> Solution:
+        equality, cones, duals = self.program.equality, self.cones, np.zeros(len(self.program.rows))
+        duals[equality], duals[~equality] = point.free_prices, point.prices[: len(self.row_scale)] / self.row_scale
+        pulls = -point.prices[cones.count :] / self.row_scale[cones.curved].repeat(cones.sizes)
+        return Solution(status, duals=duals, pulls=pulls)
 
     def _path(self, cost: Array) -> Iterator[tuple[_Point, float]]:
         """Each point, with its greatest relative error."""

@@ -29,7 +29,9 @@ class Lineup:
         """Clarabel goes second where its factors fill in, and otherwise first where the simplex method is slow."""
         solvers = list(self.solvers)
         if len(solvers) > 1 and solvers[0] == "clarabel" and self._newton_is_faster(cost):
-            yield NEWTON
+            # Where it fails there is often no optimum, which Clarabel can prove and Ipopt cannot.
+            yield from (NEWTON, *solvers)
+            return
         pair = solvers[:2]
         is_large_lp = pair == ["highs", "clarabel"] and suits_interior_points(self.form.program)
         is_open = is_large_lp or pair == ["clarabel", "ipopt"]

@@ -82,10 +82,18 @@ def test_many_short_cones_go_to_it_and_get_duals(banded, capsys):
     assert "step   1" in capsys.readouterr().out
 
 
-def test_clarabel_takes_over_where_there_is_no_optimum(banded):
+def test_models_with_no_optimum(banded):
     banded.much = pyo.Constraint(expr=sum(banded.x.values()) >= 2_500)
     assert str(solve(banded).solver.termination_condition) == "infeasible"
     banded.much.deactivate()
     banded.spare = pyo.Var()
     banded.gain.expr += banded.spare
     assert str(solve(banded).solver.termination_condition) == "unbounded"
+
+
+@pytest.mark.parametrize("fixed", [0, 15, 16])
+def test_few_variables_that_all_rows_hold(fixed):
+    m = planning_model(planning(16, 150, 16))
+    for j in range(fixed):
+        m.x[j].bounds = (0.5, 0.5)
+    assert solve(m).fuzzy.objective == approx(solve(m, solver="clarabel").fuzzy.objective)
