@@ -26,6 +26,8 @@ from pyomo_fuzzy.reductions.structure import MASTER
 
 # The rounds for a node with cones, and the nodes without progress that make a stall.
 _CURVED_ROUNDS, _IDLE_NODES = 15, 300
+# With no more integers than this, the whole model is solved in the time of a few nodes. It gets so many for each.
+_FEW_INTEGERS, _NODES_FOR_EACH = 30, 4
 
 
 @dataclass(frozen=True)
@@ -99,6 +101,8 @@ class BranchAndPrice:
         self._raise_bound(open_nodes)
         self.incumbent.watch(self.patience)
         self.nodes += 1
+        if len(self.integers) <= _FEW_INTEGERS and self.nodes > _NODES_FOR_EACH * len(self.integers):
+            raise Halt(Status.ITERATION_LIMIT)
         origin, incumbent = origin or self.first, self.incumbent
         lower, upper = self.program.lower.copy(), self.program.upper.copy()
         lower[self.integers], upper[self.integers] = low, high
