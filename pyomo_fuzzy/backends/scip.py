@@ -125,7 +125,10 @@ class Scip(Backend):
                 # As a general expression, a product or power of sums is not multiplied out.
                 if layer.first.counts.max() > 1 or layer.depth[0] > 1 or exponent > 2:
                     u = buildGenExprObj(u)
-                term = u * v if kind == "product" else u**exponent if kind == "power" else library.apply(kind, u, *ends)
+                if kind == "power":
+                    term = _power(u, exponent, *ends)
+                else:
+                    term = u * v if kind == "product" else library.apply(kind, u, *ends)
                 if named[j]:
                     self.model.addCons(term <= self.columns[j])
                 else:
@@ -258,6 +261,13 @@ class Scip(Backend):
         for each in self.ordered_sets:
             each.complete(x)
         return Solution(status, x, model.getObjVal(), bound, runaway=name == "primallimit")
+
+
+def _power(u: Any, exponent: float, low: float, high: float) -> Any:
+    """SCIP's cuts for an odd power can cut off optima where the argument changes sign. So each sign gets a term."""
+    if exponent < 3 or exponent % 2 != 1 or not low < 0 < high:
+        return u**exponent
+    return abs((abs(u) + u) * 0.5) ** exponent - abs((abs(u) - u) * 0.5) ** exponent
 
 
 def _tuning(program: Program) -> dict[str, Any]:
