@@ -121,6 +121,7 @@ class Algebra:
         self.origins: Mapping[int, float] = {}  # by variable: its value where its column is 0
         # If there is a place for them, long sums get columns, and are not multiplied out with sums of parameters.
         self.totals: dict[Linear, int] | None = None
+        self._rising_powers: dict[int, tuple[float, Linear]] = {}  # by column: the exponent and the argument
         self._domains: dict[int, Domain] = {NONE: (1.0, 1.0, False)}
 
     def origin(self) -> Array | None:
@@ -220,6 +221,12 @@ class Algebra:
             raise ModelError("it divides by zero.")
         if exponent == 2:
             return self.product(base, base)
+        if exponent == -1 and len(base) == 1:
+            # As one atom, 1 / u ** p is known to be convex, and spans half as many powers of ten.
+            (((parameter, column), size),) = base.items()
+            if parameter == NONE and column in self._rising_powers:
+                inner, argument = self._rising_powers[column]
+                return scaled(self.unary("power", form_of(argument), -inner), 1 / size)
         return self.unary("power", base, exponent)
 
     def require_crisp(self, form: Form) -> None:
@@ -271,6 +278,8 @@ class Algebra:
     def _atom(self, key: AtomKey, coefficient: float) -> Form:
         if key not in self.atoms:
             self.atoms[key] = len(self.variables)
+            if key[0] == "power" and key[1] > 0:
+                self._rising_powers[len(self.variables)] = key[1:3]
             self.variables.append(None)
         return {(NONE, self.atoms[key]): coefficient}
 
