@@ -94,17 +94,17 @@ class _Iteration:
         return self._stopped(Status.ITERATION_LIMIT, "Dinkelbach's iteration did not converge.")
 
     def _margin(self, loss: float) -> float:
-        return (_GLOBAL_MARGIN if self.is_global else _MARGIN) * max(abs(loss), self.small / self._dwarfing())
+        return (_GLOBAL_MARGIN if self.is_global else _MARGIN) * max(abs(loss), self._least_size())
 
-    def _dwarfing(self) -> float:
-        """How many times its coefficients a curved denominator is at the best point, if the ratio cannot reach 0."""
-        goal = self.goal
-        if self.best.x is None or not len(self.program.atoms) or not isinstance(goal, Fraction):
-            return 1.0
+    def _least_size(self) -> float:
+        """Below this, a loss counts as 0. The coefficients can overstate it for a curved ratio that is never 0."""
+        goal, x = self.goal, self.best.x
+        if x is None or not len(self.program.atoms) or not isinstance(goal, Fraction):
+            return self.small
         least, greatest = self._range_of(goal.numerator)
         if least <= 0 <= greatest or self._range_of(goal.denominator)[1] > _HUGE * goal.denominator.scale[0]:
-            return 1.0
-        return max(1.0, float(goal.denominator(self.best.x)[0] / goal.denominator.scale[0]))
+            return self.small
+        return min(self.small, float(goal.numerator.pattern()(np.abs(x))[0] / goal.denominator(x)[0]) / 100)
 
     @cached_property
     def _box(self) -> Program:
