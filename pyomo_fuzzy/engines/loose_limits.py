@@ -21,9 +21,7 @@ from pyomo_fuzzy.program.program import Program
 from pyomo_fuzzy.program.rows import ROUNDING
 from pyomo_fuzzy.reductions.bounds import LOOSE_BOUND, with_implied_bounds, without_loose_limits
 from pyomo_fuzzy.reductions.curvature import is_convex
-from pyomo_fuzzy.reductions.scaling import (
-    functions_in_units,
-)
+from pyomo_fuzzy.reductions.scaling import functions_in_units
 
 # Variables of a size beyond the first suit no interior-point method, and beyond the second no solver at all.
 _LARGE, _TOO_LARGE = 1e3, 1e10

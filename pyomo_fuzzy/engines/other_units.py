@@ -13,11 +13,7 @@ from pyomo_fuzzy.errors import ModelError
 from pyomo_fuzzy.numbers.shapes import Array
 from pyomo_fuzzy.program.affine import Affine, padded
 from pyomo_fuzzy.program.program import Program
-from pyomo_fuzzy.reductions.scaling import (
-    functions_in_units,
-    in_units,
-    with_atom_units,
-)
+from pyomo_fuzzy.reductions.scaling import functions_in_units, in_units, with_atom_units
 
 Build = Callable[[Program, Run], Engine]
 
@@ -32,9 +28,13 @@ def from_units(solution: Solution, units: Array) -> Solution:
     return replace(solution, x=x, ray=ray, witness=None, units=units)
 
 
+def units_for(program: Program, sizes: Array) -> Array:
+    return with_atom_units(program, 2.0 ** np.floor(np.log2(sizes)))
+
+
 def claim_in_units(sizes: Array, program: Program, cost: Affine, run: Run, build: Build) -> Solution:
     """As the units may hide some terms, the claim is never that there is no optimum."""
-    units = with_atom_units(program, 2.0 ** np.floor(np.log2(sizes)))
+    units = units_for(program, sizes)
     run = replace(start_in_units(run, units), is_scaled=True)
     try:
         claim = build(in_units(program, units), run).minimize(functions_in_units(cost, units))

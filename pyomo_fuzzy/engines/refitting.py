@@ -3,21 +3,21 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from pyomo_fuzzy.backends.base import Solution, Status
-from pyomo_fuzzy.engines.judge import LIMITS
-from pyomo_fuzzy.engines.other_units import Build, claim_in_units
+from pyomo_fuzzy.engines.judge import LIMITS, checked, cost_tolerance
+from pyomo_fuzzy.engines.other_units import Build, claim_in_units, from_units, units_for
 from pyomo_fuzzy.engines.run import Run
 from pyomo_fuzzy.numbers.shapes import Array
 from pyomo_fuzzy.program.affine import Affine
 from pyomo_fuzzy.program.atoms import Atoms
 from pyomo_fuzzy.program.program import Program
 from pyomo_fuzzy.reductions.bounds import near_linear_rows
-from pyomo_fuzzy.reductions.curvature import is_convex
+from pyomo_fuzzy.reductions.scaling import functions_in_units, in_units
 from pyomo_fuzzy.reductions.sizes import steep_powers
 from pyomo_fuzzy.reductions.sizes_at_point import SizesAtPoint, units_for_powers
 
@@ -40,26 +40,33 @@ class Refitting:
         self.has_leaders = bool(self.sizes.leader.any())
 
     def minimize(self, as_it_is: Callable[[], Solution]) -> Solution:
-        # Where the units are far off even at a guess, a solver may get nowhere in them.
-        units = self._first_units()
-        if units is not None:
-            claim = self._followed(self._solve_in(units), units)
+        for claim in self._first_claims():
             if claim.status is Status.OPTIMAL or (claim.status in LIMITS and claim.x is not None):
                 return claim
         return self._followed(as_it_is(), self.ones)
 
+    def _first_claims(self) -> Iterator[Solution]:
+        """Where the units may be far off, a solver may get nowhere in them. So they are first fitted to some point."""
+        program, x = self.program, None
+        if "exp" not in program.atoms.kind:
+            if not np.any(program.upper[self.sizes.leader] > _FINE):
+                return
+            glance = self._solve_in(self.ones, min(_GLANCE, self.run.settings.remaining / 4))
+            if glance.status is Status.OPTIMAL:
+                yield self._followed(glance, self.ones)
+                return
+            x = glance.x
+        units = (
+            self._for_leaders(self.ones, self._guess(), _FINE)
+            if x is None
+            else self._refitted(self.ones, program.tidied(x))
+        )
+        if units is not None:
+            yield self._followed(self._solve_in(units), units)
+
     def _solve_in(self, units: Array, seconds: float = np.inf) -> Solution:
         run = self.run.with_settings(deadline=min(self.run.settings.deadline, time.time() + seconds))
         return claim_in_units(units, self.program, self.cost, run, self.build)
-
-    def _first_units(self) -> Array | None:
-        program = self.program
-        if "exp" in program.atoms.kind:
-            return self._for_leaders(self.ones, self._guess(), _FINE)
-        if not np.any(program.upper[self.sizes.leader] > _FINE) or is_convex(program):
-            return None
-        x = self._solve_in(self.ones, min(_GLANCE, self.run.settings.remaining / 4)).x
-        return None if x is None else self._refitted(self.ones, program.tidied(x))
 
     def _guess(self) -> Array:
         program = self.program
@@ -88,6 +95,8 @@ class Refitting:
             if better is None:
                 return found
             units, claim = better, self._solve_in(better)
+            if claim.converged and (rival := self._beating(claim, found, units)):
+                return Solution(Status.FEASIBLE, rival.x, rival.value, message=_UNCONFIRMED)
             if not claim.converged:
                 best = claim if claim.value <= found.value else found
                 status = claim.status if claim.status in LIMITS else Status.FEASIBLE
@@ -95,6 +104,17 @@ class Refitting:
                 return Solution(status, best.x, best.value, bound, message=_UNCONFIRMED, runaway=best.runaway)
             found = claim
         return Solution(Status.FEASIBLE, found.x, found.value, message=_UNCONFIRMED)
+
+    def _beating(self, claim: Solution, earlier: Solution, units: Array) -> Solution | None:
+        """The earlier point, if it holds in the new units too, and refutes the bound that was found in them."""
+        units = units_for(self.program, units)
+        program, cost = in_units(self.program, units), functions_in_units(self.cost, units)
+        assert earlier.x is not None
+        x = program.mended(program.tidied(earlier.x[: len(units)] / units))
+        rival = checked(program, cost, Solution(Status.FEASIBLE, x))
+        if rival.value >= claim.bound - 1e-4 * abs(claim.bound) - 100 * cost_tolerance(program, cost, x):
+            return None
+        return from_units(rival, units)
 
     def _suits(self, units: Array, x: Array | None) -> bool:
         return x is not None and self._refitted(units, self.program.tidied(x)) is None

@@ -1,10 +1,13 @@
 """Powers magnify a wrong unit. The optimum of a curve in t = x / unit is found by a search on a grid."""
 
+from itertools import product
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
 from helpers import needs_ipopt, optimum, solve
 from pyomo.dae import ContinuousSet, DerivativeVar
+from scipy.optimize import brentq
 
 from pyomo_fuzzy.backends.choice import has_ipopt
 
@@ -86,3 +89,61 @@ def test_a_constant_over_a_steep_power(top, method):
     assert optimum(m, method=method) == pytest.approx(top / base**6, rel=1e-5, abs=0)
     if top < 0 and has_ipopt():
         assert m.dual[m.band] == pytest.approx(-60 * top / base**7, rel=1e-4, abs=0)
+
+
+@pytest.mark.parametrize(
+    "loss",
+    [
+        lambda a, b, c, d: 2 * (c - a) ** 3 - (d - a) ** 3 - 3 * (a - c) * (c - d) - 4 * a - 6 * b - 9 * c + 2 * d,
+        lambda a, b, c, d: (a - b) ** 5 - 2 * (c - d) ** 5 + (b - c) ** 3 + 9 * d - 7 * a,
+    ],
+)
+def test_odd_powers_of_differences_against_enumeration(loss):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(4), domain=pyo.Integers, bounds=(-1, 2))
+    m.cost = pyo.Objective(expr=loss(*m.x.values()))
+    assert optimum(m) == pytest.approx(min(loss(*x) for x in product(range(-1, 3), repeat=4)))
+
+
+def shared_out(terms, total, units=(1, 1, 1, 1, 1)):
+    """Five amounts in [0, 10] with a given total, their convex costs, and the least sum of these, by equal slopes."""
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(5), bounds=lambda _, i: (0, 10 * units[i]))
+    m.amount = pyo.Expression(range(5), rule=lambda m, i: m.x[i] / units[i])
+    m.total = pyo.Constraint(expr=sum(m.amount.values()) == total)
+    costs = [
+        c * (a * z + b) ** q if q > 0 else c / (a * z + b) ** -q
+        for z, (c, a, b, q) in zip(m.amount.values(), terms, strict=True)
+    ]
+    c, a, b, q = np.array(terms).T
+
+    def amounts(log_slope):
+        return np.clip(((np.exp(log_slope) / (c * a * abs(q))) ** (1 / (q - 1)) - b) / a, 0, 10)
+
+    best = amounts(brentq(lambda log_slope: amounts(log_slope).sum() - total, -80, 80))
+    return m, costs, c @ (a * best + b) ** q
+
+
+@needs_ipopt
+@pytest.mark.parametrize("apart", [False, True])
+def test_a_convex_sum_of_high_powers(apart):
+    terms = [(1.45, 1.38, 2, 8), (3, 2.76, 5, 8), (0.56, 2.09, 1, 8), (0.18, 2.07, 1, 10), (0.16, 1.9, 1, 6)]
+    m, costs, least = shared_out(terms, 23.58)
+    m.paid = pyo.Var(range(5))
+    m.covers = pyo.Constraint(range(5) if apart else [], rule=lambda m, i: m.paid[i] >= costs[i])
+    m.cost = pyo.Objective(expr=sum(m.paid.values() if apart else costs))
+    assert optimum(m) == pytest.approx(least, rel=1e-5)
+
+
+@needs_ipopt
+def test_a_small_ratio_of_reciprocal_powers():
+    terms = [
+        (1.48, 2.61, 0.1, -8),
+        (0.54, 2.87, 5, -6),
+        (0.48, 1.96, 1, -3),
+        (0.35, 2.03, 1, -10),
+        (0.15, 0.65, 2, -10),
+    ]
+    m, costs, least = shared_out(terms, 34.22, (1e3, 1, 3600, 1e6, 1e-4))
+    m.cost = pyo.Objective(expr=1e-5 * sum(costs) / (1 + sum(m.amount.values())))
+    assert optimum(m) == pytest.approx(1e-5 * least / 35.22, rel=1e-5, abs=0)
