@@ -78,9 +78,7 @@ class _Iteration:
         )
         # At the optimal level the terms of N and D cancel, so the gap goes by those of N alone.
         self.inner = self.inner.with_settings(gap=1e-8 * goal.at(0.0).pattern().finest())
-        top = goal.at(0.0)
-        size = float(top.largest.max() or np.abs(top.affine.constant).max() or 1.0)
-        self.small = min(1.0, size / max(sizes, default=1.0)) / 100
+        self.small = min(1.0, float(goal.at(0.0).scale.max()) / max(sizes, default=1.0)) / 100
 
     def solve(self, level: float, point: Array | None = None) -> Solution:
         self.level = level
