@@ -292,6 +292,8 @@ def test_a_slice_of_the_campaign():
     "trial",
     [
         *(f"steep:{seed}:base:auto/auto" for seed in (11, 67, 121, 169, 177, 233, 341, 369, 395, 422, 624, 888)),
+        "unbounded:10877:loose:benders/clarabel",
+        "ratio:5962:base:auto/auto",
         "steep:86:moved:auto/auto",
         "steep:194:moved+alike:auto/auto",
         "chance:1288:alike:direct/scip",

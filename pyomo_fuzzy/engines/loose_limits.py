@@ -156,8 +156,12 @@ class LooseLimits(Engine):
             return sizes
         widest = np.where(is_sized, np.maximum(np.where(unseen, span, sizes) / 16, 1.0), 1.0)
         x = self._in(widest, program.relaxed(), cost).x
-        # A variable that gains nothing out there is left in the middle, so one has to reach its bound.
-        return np.maximum(sizes, np.abs(x)) if x is not None and np.any((np.abs(x) > 0.999 * span)[unseen]) else sizes
+        if x is None:
+            return sizes
+        # A variable that gains nothing out there is left in the middle, so one has to reach its bound or to gain.
+        gains = -cost.coefficients(program.width) * x
+        counts = (np.abs(x) > 0.999 * span) | ((gains > _FAINT * np.abs(gains).max()) & (np.abs(x) > span / _LARGE**2))
+        return np.maximum(sizes, np.abs(x)) if counts[unseen].any() else sizes
 
     def _in(self, sizes: Array, program: Program, cost: Affine) -> Solution:
         return claim_in_units(sizes, program, cost, self.run, self.build)
