@@ -85,37 +85,21 @@ def benders():
     table(RACE, rows())
 
 
-# At Dask's defaults, these timers take a tenth of two cores even when there is no work.
-SLOW_MONITORS = {
-    "distributed.admin.tick.interval": "1s",
-    "distributed.admin.system-monitor.interval": "5s",
-    "distributed.worker.memory.monitor-interval": "2s",
-    "distributed.worker.profile.enabled": False,
-}
-
-
 @contextmanager
-def dask_client(config=None):
+def dask_client():
     try:
-        import dask
         from distributed import Client, LocalCluster
     except ImportError:
         raise SkipTest("needs the dask extra") from None
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
     # Dask leaves its workers' settings in our environment, where a later pool would inherit them.
-    with (
-        mock.patch.dict(os.environ),
-        dask.config.set(config or {}),
-        LocalCluster(**options) as cluster,
-        Client(cluster) as client,
-    ):
+    with mock.patch.dict(os.environ), LocalCluster(**options) as cluster, Client(cluster) as client:
         yield client
 
 
 POOLS = {
     "two processes": lambda: ProcessPoolExecutor(2, get_context("spawn")),
     "two Dask workers": dask_client,
-    "two Dask workers, monitors slowed": partial(dask_client, SLOW_MONITORS),
 }
 
 
