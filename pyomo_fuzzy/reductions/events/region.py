@@ -87,11 +87,24 @@ def _relaxed_rows(rows: UncertainRows, box: Program) -> Rows:
     ) - void * 1.0
 
 
+def _plainly_broken(rows: UncertainRows, relaxed: Rows) -> Array:
+    """The rows of uncertain data alone that fail by much of its size. In small units, a tolerance would hide that."""
+    is_bare = (relaxed.affine.counts == 0) & (relaxed.by_row() == 0) & (relaxed.affine.constant > 0)
+    if not is_bare.any():
+        return is_bare
+    data = np.abs(rows.parameters.numbers.core).max(axis=0) + np.nan_to_num(rows.parameters.std, posinf=0.0)
+    sizes = np.bincount(rows.row, np.abs(rows.factors.constant) * data[rows.parameter], len(rows))
+    return is_bare & (sizes > 0) & (relaxed.affine.constant > 1e-3 * (sizes + np.abs(rows.base.constant)))
+
+
 def relaxation(reading: Reading) -> Program:
     """A program with one row for each of the reading's, which every feasible point obeys."""
     with reading.naming():
         chance.require_levels(reading.rows)
-        return replace(reading.box, rows=_relaxed_rows(reading.rows, reading.box), equality=reading.equality)
+        rows = _relaxed_rows(reading.rows, reading.box)
+    if (broken := _plainly_broken(reading.rows, rows)).any():
+        rows += np.maximum(1 - rows.affine.constant, 0.0) * broken
+    return replace(reading.box, rows=rows, equality=reading.equality)
 
 
 def mirrored(rows: UncertainRows, first: Array, second: Array) -> Array:
