@@ -141,7 +141,9 @@ class Program:
         is_square = self.atoms.take((self.atoms.kind == "product") | (self.atoms.exponent > 1)).mask(self.width)
         reach = np.minimum(np.maximum(self.upper, -self.lower), 1.0) * (is_square & (self.lower <= 0))
         moves = np.maximum(moves, 0.1 * reach[affine.matrix.indices] * (affine.constant == 0)[affine.entry_rows])
-        return replace(rows, affine=affine.with_entries(affine.matrix.data * moves, affine.constant)).largest
+        noisy = replace(rows, affine=affine.with_entries(affine.matrix.data * moves, affine.constant))
+        # A row with no variable may hold the rounding of its data.
+        return np.where(rows.largest > 0, noisy.largest, rows.scale)
 
     def admits(self, x: Array) -> bool:
         """Whether a tidied point satisfies every row."""
