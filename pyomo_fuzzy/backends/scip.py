@@ -83,9 +83,8 @@ class Scip(Backend):
 
     def _build(self, changes: dict[str, Any]) -> None:
         self.ordered_sets = [] if changes else self.program.open_sets
-        self.switched = switched = as_indicators(
-            _without_rows_of(self.ordered_sets, self.program), 0.0 if changes else _LEAKY
-        )
+        is_idle = _own_columns(self.ordered_sets, self.program)
+        self.switched = switched = as_indicators(_without(is_idle, self.program), 0.0 if changes else _LEAKY)
         self.plain = plain_cones(Lifted.of(switched.program))
         program, self.model, self.is_retry = self.plain.program, pyscipopt.Model(), bool(changes)
         self.model.hideOutput(not self.settings.verbose)
@@ -98,7 +97,7 @@ class Scip(Backend):
                 raise bad_option("scip", name, setting) from None
         self.own_time_limit = self.model.getParam("limits/time")
         self.ordering, self.ordering_rows = Ordering([], self.program.width), list[Any]()
-        self._add_columns(program)
+        self._add_columns(program, padded(is_idle, program.width))
         self._add_rows(program)
         for each in self.ordered_sets:
             add = self.model.addConsSOS1 if each.level == 1 else self.model.addConsSOS2
@@ -106,14 +105,15 @@ class Scip(Backend):
         for slack, binary, value in zip(switched.slack, switched.binary, switched.value.tolist(), strict=True):
             self.model.addConsIndicator(self.columns[slack] <= 0, self.columns[binary], activeone=value)
 
-    def _add_columns(self, program: Program) -> None:
+    def _add_columns(self, program: Program, is_idle: Array) -> None:
         named = _squares_of_long_sums(program)
-        is_idle = _own_columns(self.ordered_sets, program)
         self.variables = np.flatnonzero((~program.atoms.mask(program.width) | named) & ~is_idle)
         self.columns: list[Any] = [None] * program.width
-        for j in self.variables:
-            lower, upper = (float(end) if np.isfinite(end) else None for end in (program.lower[j], program.upper[j]))
-            kind = "C" if not program.integer[j] else "B" if (lower, upper) == (0, 1) else "I"
+        kinds, infinity = np.select([program.binary, program.integer], ["B", "I"], "C"), self.model.infinity()
+        ends = np.nan_to_num([program.lower, program.upper], posinf=infinity, neginf=-infinity)
+        for j, kind, lower, upper in zip(
+            self.variables.tolist(), *(each[self.variables].tolist() for each in (kinds, *ends)), strict=True
+        ):
             self.columns[j] = self.model.addVar(vtype=kind, lb=lower, ub=upper)
         library = Library(_FUNCTIONS, lambda low, high: self.model.addVar(lb=low, ub=high), self.model.addCons)
         for layer in program.atoms.layers():
@@ -159,9 +159,14 @@ class Scip(Backend):
         return above + below
 
     def _affine(self, functions: Affine) -> list[Any]:
-        m = functions.matrix
-        terms = [weight * self.columns[j] for weight, j in zip(m.data.tolist(), m.indices.tolist(), strict=True)]
+        m, is_atom = functions.matrix, self.plain.program.atoms.mask(len(self.columns))
+        weights, columns = m.data.tolist(), [self.columns[j] for j in m.indices.tolist()]
         spans = zip(pairwise(m.indptr.tolist()), functions.constant.tolist(), strict=True)
+        if not is_atom[m.indices].any():
+            # PySCIPOpt's operators would make an expression for each term.
+            pairs = [(next(iter(column)), weight) for column, weight in zip(columns, weights, strict=True)]
+            return [pyscipopt.Expr(dict(pairs[start:end])) + constant for (start, end), constant in spans]
+        terms = [weight * column for weight, column in zip(weights, columns, strict=True)]
         return [_total(terms[start:end]) + constant for (start, end), constant in spans]
 
     def attempts(self, cost: Array) -> Iterator[Solution]:
@@ -302,11 +307,13 @@ def _own_columns(sets: list[OrderedSet], program: Program) -> Array:
     return own
 
 
-def _without_rows_of(sets: list[OrderedSet], program: Program) -> Program:
-    if not sets:
+def _without(columns: Array, program: Program) -> Program:
+    """The program without the rows that hold the columns in a mask, and those with no variable that are satisfied."""
+    if not columns.any():
         return program
-    own = _own_columns(sets, program)
-    return pruned(program.take(~program.rows.touches(own)).fixed(own, np.zeros(program.width)))
+    nothing = np.zeros(program.width)
+    is_void = (program.rows.largest == 0) & (program.excess(nothing) <= 0)
+    return pruned(program.take(~program.rows.touches(columns) & ~is_void).fixed(columns, nothing))
 
 
 def _total(terms: list[Any]) -> Any:
