@@ -37,7 +37,7 @@ _CLASSES = [
     ("non-convex MINLP", SCIP, [nonconvex.risk_pooling, nonconvex.pressure_vessel]),
     ("linear ratio", SCIP, [nonconvex.yield_per_hour, nonconvex.assortment]),
     ("SOS", SCIP, [structured.exclusive_projects]),
-    ("Piecewise", SCIP, [structured.discounts_sos2]),
+    ("Piecewise", SCIP, [structured.discounts_sos2, structured.many_tariffs]),
     ("Piecewise", HIGHS, [structured.discounts_incremental]),
     ("GDP", HIGHS, [structured.disjunctive_shop, structured.strip_packing]),
     ("GDP", SCIP, [structured.disjunctive_layout]),

@@ -36,6 +36,18 @@ def discounts_sos2(m, rng):
     _discounts(m, rng, "SOS2")
 
 
+def many_tariffs(m, rng, suppliers=300):
+    """The search is easy, so most of the time goes into reading the sets."""
+    m.S = pyo.RangeSet(suppliers)
+    m.buy, m.bill = pyo.Var(m.S, bounds=(0, 100)), pyo.Var(m.S)
+    bills = {s: [0, *np.cumsum(rng.uniform(5, 50, 10)).tolist()] for s in m.S}
+    m.tariff = pyo.Piecewise(
+        m.S, m.bill, m.buy, pw_pts=list(range(0, 101, 10)), f_rule=bills, pw_constr_type="EQ", pw_repn="SOS2"
+    )
+    m.need = pyo.Constraint(expr=sum(m.buy.values()) >= 43.3 * suppliers)
+    minimise(m, sum(m.bill.values()))
+
+
 def discounts_incremental(m, rng):
     _discounts(m, rng, "INC")
 

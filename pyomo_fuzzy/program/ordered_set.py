@@ -25,12 +25,15 @@ class OrderedSet:
 
     @property
     def own_columns(self) -> Array:
-        return np.r_[self.runs, self.inside, self.slacks]
+        return np.concatenate([self.runs, self.inside, self.slacks])
+
+    def choose_run(self, x: Array) -> None:
+        """Give its binaries their values, from the members'."""
+        first = int(np.correlate(np.abs(x[self.members]), np.ones(self.level)).argmax())
+        x[self.runs] = x[self.inside] = 0.0
+        x[self.runs[first]] = x[self.inside[first : first + self.level]] = 1.0
 
     def complete(self, x: Array) -> None:
-        """Give its own columns their values, from the members'."""
-        sizes = np.abs(x[self.members])
-        first = int(np.argmax(np.convolve(sizes, np.ones(self.level), "valid")))
-        inside = np.isin(np.arange(len(sizes)) - first, range(self.level))
-        x[self.runs], x[self.inside] = np.arange(len(self.runs)) == first, inside
-        x[self.slacks] = sizes * inside
+        """Give all its own columns their values."""
+        self.choose_run(x)
+        x[self.slacks] = np.abs(x[self.members]) * x[self.inside]

@@ -40,16 +40,23 @@ def scaled(form: Form, factor: float) -> Form:
     return {key: factor * coefficient for key, coefficient in form.items()} if factor else {}
 
 
+def without_zeros(form: Form) -> Form:
+    return form if all(form.values()) else {key: coefficient for key, coefficient in form.items() if coefficient}
+
+
 def total(*forms: Form) -> Form:
     result: Form = {}
     for form in forms:
         for key, coefficient in form.items():
             result[key] = result.get(key, 0.0) + coefficient
-    return {key: coefficient for key, coefficient in result.items() if coefficient != 0}
+    return without_zeros(result)
 
 
 def minus(left: Form, right: Form) -> Form:
-    return total(left, scaled(right, -1.0))
+    result = dict(left)
+    for key, coefficient in right.items():
+        result[key] = result.get(key, 0.0) - coefficient
+    return without_zeros(result)
 
 
 def negation(truth: Form) -> Form:
@@ -174,8 +181,12 @@ class Algebra:
 
     def range(self, form: Form) -> tuple[float, float]:
         """Bounds on a crisp form."""
-        ends = [sorted(size * end for end in self.domain(column)[:2]) for (_, column), size in form.items()]
-        return sum(low for low, _ in ends) + 0.0, sum(high for _, high in ends) + 0.0
+        least = greatest = 0.0
+        for (_, column), size in form.items():
+            low, high, _ = self.domain(column)
+            least += min(size * low, size * high)
+            greatest += max(size * low, size * high)
+        return least, greatest
 
     def product(self, left: Form, right: Form) -> Form:
         first, second = self._parameter_in(left), self._parameter_in(right)
@@ -195,6 +206,11 @@ class Algebra:
             for parameter, factor in by_parameter.items()
             for (_, column), coefficient in self._crisp_product(factor, right).items()
         }
+
+    def unless(self, binary: int, column: int) -> int:
+        """The atom (1 - binary) * column."""
+        ((_, atom),) = self._atom(("product", 0.0, ((NONE, 1.0), (binary, -1.0)), ((column, 1.0),)), 1.0)
+        return atom
 
     def _as_total(self, form: Form, totals: dict[Linear, int]) -> Form:
         """One column for a sum. Integers and atoms stay where they are, as their rows' forms depend on seeing them."""

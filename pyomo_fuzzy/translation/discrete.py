@@ -84,20 +84,26 @@ class Choices:
         self.thresholds: list[Form] = []  # a point is on the closed side of a jump where its form is not negative
         self.margins: dict[int, float] = {}  # by place in `definitions`
         self.fillers: dict[int, Filler] = {}
-        self._switches: dict[Linear, list[int]] = {}  # the columns of Switches, by condition
+        self._switches: list[list[int]] = []  # the columns of Switches
+        self._switch_of: dict[frozenset[Any], list[int]] = {}  # by condition
         self._group_count = 0
         self._ordered_sets: list[OrderedSet] = []
 
+    def _new_switch(self, is_off: Form) -> list[int]:
+        # With a column of its own for "off", a big M leaves the row's constant, and so its tolerance, as it was.
+        slack, off = self.dissector.add_column(0, math.inf), self.dissector.add_column(0, 1, True)
+        both = self.dissector.unless(off, slack)
+        self.definitions += [(minus(single(off), is_off), True), (single(both), False)]
+        self._switches.append(switch := [slack, off, both, NONE])
+        return switch
+
     def _switch(self, condition: Form) -> list[int]:
-        key = tuple(sorted((column, size) for (_, column), size in condition.items()))
-        if key not in self._switches:
-            # With a column of its own for "off", a big M leaves the row's constant, and so its tolerance, as it was.
-            slack, off = self.dissector.add_column(0, math.inf), self.dissector.add_column(0, 1, True)
-            both = self.dissector.product(single(slack), negation(single(off)))
-            self.definitions += [(minus(single(off), negation(condition)), True), (both, False)]
-            self.fillers[off] = partial(value_at, negation(condition))
-            self._switches[key] = [slack, off, next(iter(both))[1], NONE]
-        return self._switches[key]
+        key = frozenset(condition.items())
+        if key not in self._switch_of:
+            is_off = negation(condition)
+            _, off, *_ = self._switch_of[key] = self._new_switch(is_off)
+            self.fillers[off] = partial(value_at, is_off)
+        return self._switch_of[key]
 
     def relief(self, conditions: list[Form]) -> Form:
         """What to add to a row so that it holds only where the conditions are all 1."""
@@ -113,7 +119,7 @@ class Choices:
                 self._group_count += 1
 
     def switches(self) -> Switches:
-        slack, off, both, group = np.array(list(self._switches.values()), int).reshape(-1, 4).T
+        slack, off, both, group = np.array(self._switches, int).reshape(-1, 4).T
         return Switches(slack, off, both, group, tuple(self._ordered_sets))
 
     def rows_of(self, component: Any) -> Iterator[Row]:
@@ -143,21 +149,23 @@ class Choices:
             yield {}, False
             return
         columns = [self.dissector.add_column(0, 1, True) for _ in range(len(members) - level + 1)]
-        for place, column in enumerate(columns):
-            self.fillers[column] = partial(_starts_run, members, place, len(columns) - 1)
-        runs = list(map(single, columns))
-        yield negation(total(*runs)), True
-        conditions = [negation(total(*runs[max(k - level + 1, 0) : k + 1])) for k in range(len(members))]
+        runs = [(NONE, column) for column in columns]
+        yield negation(dict.fromkeys(runs, 1.0)), True
+        covers = [dict.fromkeys(runs[max(k - level + 1, 0) : k + 1], 1.0) for k in range(len(members))]
+        slacks, inside, *_ = zip(*map(self._new_switch, covers), strict=True)
         are_columns = all(len(member) == 1 and (NONE, NONE) not in member for member in members)
         if level <= 2 and not self.dissector.conditions and are_columns:
-            slacks, inside, *_ = np.array(list(map(self._switch, conditions))).T
-            places = np.array([self.dissector.column(variable) for variable, _ in items])
-            self._ordered_sets.append(OrderedSet(places, level, np.array(columns), inside, slacks))
-        for member, condition in zip(members, conditions, strict=True):
-            outside = self.relief([condition])
-            for side in (member, scaled(member, -1.0)):
-                if self.dissector.range(side)[1] > 0:
-                    yield total(side, outside), False
+            places = np.array([column for ((_, column),) in members])
+            self._ordered_sets.append(OrderedSet(places, level, np.array(columns), np.array(inside), np.array(slacks)))
+        else:
+            self.fillers |= {j: partial(_starts_run, members, k, len(columns) - 1) for k, j in enumerate(columns)}
+            self.fillers |= {j: partial(value_at, cover) for j, cover in zip(inside, covers, strict=True)}
+        for member, slack in zip(members, slacks, strict=True):
+            least, greatest = self.dissector.range(member)
+            if greatest > 0:
+                yield {**member, (NONE, slack): -1.0}, False
+            if least < 0:
+                yield {**scaled(member, -1.0), (NONE, slack): -1.0}, False
 
     def define_totals(self) -> None:
         for terms, column in (self.dissector.totals or {}).items():

@@ -18,7 +18,18 @@ from pyomo_fuzzy.components.pyomo_internals import Guard
 from pyomo_fuzzy.components.uncertain import UncertainData
 from pyomo_fuzzy.errors import ModelError
 from pyomo_fuzzy.reductions.big_m import unrounded
-from pyomo_fuzzy.translation.algebra import NONE, Algebra, Form, constant, constant_of, minus, negation, scaled, total
+from pyomo_fuzzy.translation.algebra import (
+    NONE,
+    Algebra,
+    Form,
+    constant,
+    constant_of,
+    minus,
+    negation,
+    scaled,
+    total,
+    without_zeros,
+)
 from pyomo_fuzzy.translation.logic import truth
 
 Terms = tuple[list[Any], list[Any], list[Any]]  # parameters, columns, coefficients
@@ -198,7 +209,7 @@ class Dissector(Algebra):
         if self.origins and form.get((NONE, NONE)):
             added = sum(abs(size) for *key, size in zip(*terms, strict=True) if key == [NONE, NONE])
             form[NONE, NONE] = float(unrounded(np.array(form[NONE, NONE]), np.array(added)))
-        return {key: coefficient for key, coefficient in form.items() if coefficient != 0}
+        return without_zeros(form)
 
     def _leaf(self, node: Any) -> Form:
         if node.__class__ not in native_numeric_types:

@@ -172,14 +172,18 @@ class _Reader:
         self.components.append(component)
         for form, equality in rows:
             split = equality and bool(self.dissector.conditions)
-            for side in (1, -1) if split else (1,):
-                self._add_form(scaled(form, side))
-                self._add_row([], side, 0, equality and not split)
+            self._add_form(form)
+            self._end_row(1, 0, equality and not split)
+            if split:
+                self._add_form(scaled(form, -1.0))
+                self._end_row(-1, 0)
 
     def _add_form(self, form: Form) -> None:
-        self.terms[0].extend(parameter for parameter, _ in form)
-        self.terms[1].extend(column for _, column in form)
-        self.terms[2].extend(form.values())
+        parameters, columns, sizes = self.terms
+        for parameter, column in form:
+            parameters.append(parameter)
+            columns.append(column)
+        sizes.extend(form.values())
 
     def _add_row(self, parts: Iterable[tuple[Any, float]], side: int, levels: int, equality: bool = False) -> None:
         start = len(self.terms[0])
@@ -189,6 +193,9 @@ class _Reader:
             ((measure, level),) = decided_levels(self.components[-1]).items()
             terms = zip(*(part[start:] for part in self.terms), strict=True)
             self._add_form(self.decided.beyond_anchor(terms, measure, level, self.level_sets[levels]))
+        self._end_row(side, levels, equality)
+
+    def _end_row(self, side: int, levels: int, equality: bool = False) -> None:
         if self.dissector.conditions:
             self._add_form(self.choices.relief(self.dissector.conditions))
         self.rows.append((len(self.terms[0]), len(self.components) - 1, side, levels, equality))
