@@ -53,6 +53,16 @@ def matrix_of(rows: Any, columns: Any, values: Any, shape: tuple[int, int]) -> A
     return matrix
 
 
+def distinct(keys: Array) -> tuple[Array, Array]:
+    """The sorted values of some whole numbers from 0 up, and each key's place among them."""
+    size = int(keys.max(initial=-1)) + 1
+    if size > 4 * len(keys):
+        return np.unique(keys, return_inverse=True)
+    is_used = np.zeros(size, bool)
+    is_used[keys] = True
+    return np.flatnonzero(is_used), (is_used.cumsum() - 1)[keys]
+
+
 def padded(vector: Array, size: int, fill: float = 0.0) -> Array:
     if size == len(vector):
         return vector.copy()

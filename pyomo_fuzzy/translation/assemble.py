@@ -9,7 +9,7 @@ import numpy as np
 
 from pyomo_fuzzy.errors import ModelError
 from pyomo_fuzzy.numbers.shapes import Array
-from pyomo_fuzzy.program.affine import Affine
+from pyomo_fuzzy.program.affine import Affine, distinct
 from pyomo_fuzzy.program.uncertain import Parameters, UncertainRows
 from pyomo_fuzzy.reductions.big_m import unrounded
 from pyomo_fuzzy.translation.algebra import NONE
@@ -19,8 +19,9 @@ from pyomo_fuzzy.translation.forms import Dissector
 def assembled(
     dissector: Dissector, terms: Any, ends: Array, name_of: Callable[[int], str], parameters: Parameters, levels: Array
 ) -> UncertainRows:
-    parameter, column = np.array(terms[0], int), np.array(terms[1], int)
-    coefficient = np.array(terms[2], float)
+    parameter, column, coefficient = (
+        np.fromiter(part, kind, len(part)) for part, kind in zip(terms, (int, np.int32, float), strict=True)
+    )
     row = np.repeat(np.arange(len(ends)), np.diff(ends, prepend=0))
     if not np.isfinite(coefficient).all():
         first = int(np.argmin(np.isfinite(coefficient)))
@@ -33,7 +34,7 @@ def assembled(
         return linear + np.bincount(places[~held], values[~held], count)
 
     crisp = parameter == NONE
-    pairs, term = np.unique(row[~crisp] * len(parameters) + parameter[~crisp], return_inverse=True)
+    pairs, term = distinct(row[~crisp] * len(parameters) + parameter[~crisp])
     factors = affine(~crisp, term, len(pairs))
     present = (factors.counts > 0) | (factors.constant != 0)
     term_row, term_parameter = np.divmod(pairs[present], max(len(parameters), 1))

@@ -19,7 +19,7 @@ from pyomo_fuzzy.components.uncertain import UncertainData
 from pyomo_fuzzy.errors import ModelError
 from pyomo_fuzzy.program.affine import Affine
 from pyomo_fuzzy.translation.algebra import NONE, Form, Linear, form_of
-from pyomo_fuzzy.translation.forms import Dissector
+from pyomo_fuzzy.translation.forms import Dissector, Named
 from pyomo_fuzzy.translation.gather import affine_of
 
 # In a mesh, such as a power grid, definitions that build on each other would magnify errors without end. A slope that
@@ -81,7 +81,7 @@ class Substituting(Dissector):
 
     def _read_as(self, entry: Any, terms: list[tuple[int, int, float]]) -> None:
         parameters, columns, sizes = map(list, zip(*terms, strict=True))
-        self._read_at[id(entry)] = ((parameters, columns, sizes), slice(None), 1.0)
+        self._read_at[id(entry)] = Named((parameters, columns, sizes), slice(None), 1.0)
 
     def _without_slopes(self, entry: Any, row: Any, intercept: int) -> Form:
         """The row's form with the entry's intercept in place of the entry."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -55,6 +56,16 @@ class _Visit(NamedTuple):
     start: int | None = None
 
 
+@dataclass
+class Named:
+    """Where the terms of `sign` times a named Expression were put, and its form once that was asked for."""
+
+    terms: Terms
+    span: slice
+    sign: float
+    form: Form | None = None
+
+
 def _extend(
     terms: Terms, parameters: Iterable[Any], columns: Iterable[Any], sizes: Iterable[float], scale: float
 ) -> None:
@@ -65,14 +76,11 @@ def _extend(
 
 def _summands(node: Any) -> list[Any]:
     """Pyomo adds terms without variables two at a time, so a long sum of them is a chain."""
-    if node.__class__ is not nodes.NPV_SumExpression:
-        return node.args
-    later: list[Any] = []
-    while node.__class__ is nodes.NPV_SumExpression:
-        node, *last = node.args or (0,)
-        later += last[::-1]
-    later.append(node)
-    return later[::-1]
+    chain, summands, later = nodes.NPV_SumExpression, node.args, []
+    while len(summands) == 2 and summands[0].__class__ is chain:
+        later.append(summands[1])
+        summands = summands[0].args
+    return [*summands, *reversed(later)] if later else summands
 
 
 class Dissector(Algebra):
@@ -91,7 +99,7 @@ class Dissector(Algebra):
         self._moved_column_of: dict[int, int] = {}  # apart, as a variable with an origin is two terms
         self._parameter_of: dict[int, int] = {}
         self._numbers: dict[int, float] = {}  # the values of the folded Params and variables
-        self._read_at: dict[int, tuple[Terms, slice, float]] = {}  # by named Expression
+        self._read_at: dict[int, Named] = {}  # by named Expression
 
     def column(self, variable: Any) -> int:
         known = self._moved_column_of if id(variable) in self.origins else self._column_of
@@ -129,14 +137,16 @@ class Dissector(Algebra):
                     parameters, columns = zip(*form, strict=True)
                     _extend(terms, parameters, columns, form.values(), scale)
 
+    def _known(self, expression: Any) -> Named | None:
+        return None if self.conditions else self._read_at.get(id(expression))
+
     def _visit(self, visit: _Visit, scale: float, terms: Terms, pending: list[tuple[Any, float]]) -> None:
         """A named Expression is read once. Its terms are then copied from where they were first put."""
-        known = None if self.conditions else self._read_at.get(id(visit.named))
         if visit.start is not None:
-            self._read_at[id(visit.named)] = (terms, slice(visit.start, len(terms[0])), scale)
-        elif known is not None:
-            (parameters, columns, coefficients), span, sign = known
-            _extend(terms, parameters[span], columns[span], coefficients[span], scale * sign)
+            self._read_at[id(visit.named)] = Named(terms, slice(visit.start, len(terms[0])), scale)
+        elif (known := self._known(visit.named)) is not None:
+            (parameters, columns, coefficients), span = known.terms, known.span
+            _extend(terms, parameters[span], columns[span], coefficients[span], scale * known.sign)
         else:
             # Any other factor could not be divided out again without rounding.
             if abs(scale) == 1 and not self.conditions:
@@ -201,6 +211,13 @@ class Dissector(Algebra):
     def form(self, expression: Any) -> Form:
         if expression.__class__ in native_numeric_types or not expression.is_expression_type():
             return self._leaf(expression)
+        known = self._known(expression)
+        if known is None:
+            return self._added_up(expression)
+        known.form = known.form or self._added_up(expression)
+        return dict(known.form)
+
+    def _added_up(self, expression: Any) -> Form:
         terms: Terms = ([], [], [])
         self.collect(expression, 1.0, terms)
         form: Form = {}
