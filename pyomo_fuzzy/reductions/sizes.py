@@ -140,7 +140,9 @@ def _has_only_outliers(functions: Affine, logs: Array) -> bool:
     row, column = functions.entry_rows, functions.matrix.indices
     tiny = logs < functions.reduced(np.maximum, logs, 0.0)[row] - _SPREAD
     votes = np.bincount(column, np.where(tiny, -1.0, functions.counts[row] > 1))
-    return bool(tiny.sum() <= len(tiny) / 100 and np.all(votes[column[tiny]] > 0))
+    # A few in a long row are small data. A variable in large units would dwarf most of the row.
+    by_row = np.bincount(row[tiny], minlength=len(functions))
+    return bool(by_row[by_row > functions.counts / 10].sum() <= len(tiny) / 100 and np.all(votes[column[tiny]] > 0))
 
 
 def _robust_fit(system: sparse.csr_array, wanted: Array, unknowns: Array, trust: Array) -> Array:
