@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import cache
 from importlib import import_module
 from importlib.util import find_spec
-from types import SimpleNamespace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,8 +17,17 @@ from pyomo_fuzzy.reductions.definitions import is_convex_quadratic
 from pyomo_fuzzy.reductions.lift import Lifted
 
 BUILT_IN = ("highs", "clarabel", "ipopt", "scip")
-# Not a name, as only "auto" may choose it.
-NEWTON = SimpleNamespace(name="the built-in interior-point method")
+
+
+class OwnMethod(NamedTuple):
+    """Not a solver's name, as only "auto" may choose it."""
+
+    name: str
+    module: str
+
+
+NEWTON = OwnMethod("the built-in interior-point method", "newton")
+ACTIVE_SET = OwnMethod("the built-in active-set method", "active_set")
 
 
 @cache
@@ -49,6 +58,13 @@ def has_many_members(program: Program) -> bool:
     members, width = program.rows.members, program.width
     is_heavy = len(members) >= max(2_000, 2 * width) or members.matrix.nnz >= max(20_000, 20 * width)
     return bool(is_heavy and np.any(program.lower < program.upper) and program.equality.sum() <= 100)
+
+
+def has_one_dense_cone(program: Program) -> bool:
+    """Whether its one cone is so full, and its other rows so few, that dense matrices suit it."""
+    rows, width = program.rows, program.width
+    is_dense = rows.members.matrix.nnz >= max(400, len(rows.members) * width / 8, width * 4)
+    return len(rows.sizes) == 1 and is_dense and len(rows) <= min(width / 2, 200)
 
 
 def candidates(program: Program, settings: Settings, huge_m: bool = False) -> list[object]:
@@ -83,6 +99,6 @@ def require_conic(program: Program, method: str) -> None:
 
 
 def load(solver: object, lifted: Lifted, settings: Settings) -> Backend:
-    module = "newton" if solver is NEWTON else solver if solver in BUILT_IN else "other"
-    name = "OtherSolver" if module == "other" else str(module).title()
+    module = solver.module if isinstance(solver, OwnMethod) else solver if solver in BUILT_IN else "other"
+    name = "OtherSolver" if module == "other" else str(module).title().replace("_", "")
     return getattr(import_module(f"pyomo_fuzzy.backends.{module}"), name)(lifted, settings)

@@ -10,7 +10,7 @@ from itertools import chain
 import numpy as np
 
 from pyomo_fuzzy.backends.base import Guide, Settings, Solution, Status
-from pyomo_fuzzy.backends.choice import NEWTON, candidates, load, problem_class, solver_name
+from pyomo_fuzzy.backends.choice import OwnMethod, candidates, load, problem_class, solver_name
 from pyomo_fuzzy.engines.guidance import Guidance
 from pyomo_fuzzy.engines.judge import LIMITS, Judge
 from pyomo_fuzzy.engines.lineup import Lineup
@@ -90,7 +90,8 @@ class Direct(Engine):
     def _misses_rays(self, solver: object) -> bool:
         """A tree's search may never end on an unbounded nonlinear program, or end with a false optimum."""
         continuous_cuts = solver == "highs" and not self.program.integer.any()
-        return not (self.program.is_linear or solver in ("clarabel", "ipopt", NEWTON) or continuous_cuts)
+        is_continuous = solver in ("clarabel", "ipopt") or isinstance(solver, OwnMethod)
+        return not (self.program.is_linear or is_continuous or continuous_cuts)
 
     def _note(self, solver: object, first: bool) -> None:
         why = "it suits this class best" if first else "the one before gave no checked answer"

@@ -5,7 +5,15 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from pyomo_fuzzy.backends.base import Backend, Settings
-from pyomo_fuzzy.backends.choice import NEWTON, candidates, has_many_members, load, suits_interior_points
+from pyomo_fuzzy.backends.choice import (
+    ACTIVE_SET,
+    NEWTON,
+    candidates,
+    has_many_members,
+    has_one_dense_cone,
+    load,
+    suits_interior_points,
+)
 from pyomo_fuzzy.engines.standard_form import StandardForm
 from pyomo_fuzzy.numbers.shapes import Array
 from pyomo_fuzzy.program.affine import Affine
@@ -18,6 +26,8 @@ class Lineup:
         self.form, self.settings = form, settings
         self.solvers = candidates(form.lifted.program, settings, form.has_huge_m)
         self._loaded: dict[str | int, Backend] = {}
+        self._may_use_own = len(self.solvers) > 1 and self.solvers[0] == "clarabel"
+        self._tries_faces = self._may_use_own and has_one_dense_cone(form.lifted.program)
 
     def backend(self, solver: object) -> Backend:
         key = solver if isinstance(solver, str) else id(solver)
@@ -28,7 +38,10 @@ class Lineup:
     def in_order(self, cost: Affine) -> Iterator[object]:
         """Clarabel goes second where its factors fill in, and otherwise first where the simplex method is slow."""
         solvers = list(self.solvers)
-        if len(solvers) > 1 and solvers[0] == "clarabel" and self._newton_is_faster(cost):
+        if self._tries_faces:
+            yield ACTIVE_SET
+            self._tries_faces = False  # it has failed, and is likely to with the next cost too
+        if self._may_use_own and self._newton_is_faster(cost):
             # Where it fails there is often no optimum, which Clarabel can prove and Ipopt cannot.
             yield from (NEWTON, *solvers)
             return
