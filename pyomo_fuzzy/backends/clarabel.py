@@ -106,7 +106,7 @@ class Clarabel(Backend):
         yield (last := self._solve(_Form(self.lifted, True, None), cost, _CAREFUL))
         yield self._solve(_Form(self.lifted, False, None), cost, _CAREFUL)
         # If loose bounds do bind, the variables' true sizes make the better units.
-        span = np.maximum(np.abs(self.program.lower), np.abs(self.program.upper))
+        span = self.program.span
         for size in (last.x, np.where(np.isfinite(span), span, 1.0)):
             for _ in range(2):
                 if size is not None and np.isfinite(size).all():

@@ -123,7 +123,7 @@ class LooseLimits(Engine):
     def _further_claims(self, cost: Affine, first: Solution, judge: Judge) -> Iterator[Solution]:
         program = self.program
         point = first.x if first.ray is None else first.ray * self._reach(first.ray)
-        span = np.maximum(np.abs(program.lower), np.abs(program.upper))
+        span = program.span
         sizes = np.where(np.isfinite(span), span, 1.0) if point is None else np.minimum(np.abs(point), span)
         whole = self.near is not program
         penalties = np.abs(cost.coefficients(program.width)) / (_PENALTY * cost.finest()) * ~program.integer
@@ -149,7 +149,7 @@ class LooseLimits(Engine):
         would be too small to see, so they get their sizes from a solve in units for all those bounds.
         """
         program = self.program
-        span = np.maximum(np.abs(program.lower), np.abs(program.upper))
+        span = program.span
         is_sized = ~program.integer & ~program.atoms.mask(program.width)
         unseen = is_sized & np.isfinite(span) & (span > LOOSE_BOUND) & (sizes < span / _LARGE)
         if not unseen.any():

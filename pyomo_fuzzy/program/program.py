@@ -41,6 +41,11 @@ class Program:
         return self.integer & (self.lower == 0) & (self.upper == 1)
 
     @property
+    def span(self) -> Array:
+        """The greatest size that each column's bounds allow."""
+        return np.maximum(np.abs(self.lower), np.abs(self.upper))
+
+    @property
     def is_linear(self) -> bool:
         return self.rows.is_affine and not len(self.atoms)
 
@@ -139,7 +144,7 @@ class Program:
         ]
         # A square or a product that must be 0 is flat there, and no solver gets it nearer.
         is_square = self.atoms.take((self.atoms.kind == "product") | (self.atoms.exponent > 1)).mask(self.width)
-        reach = np.minimum(np.maximum(self.upper, -self.lower), 1.0) * (is_square & (self.lower <= 0))
+        reach = np.minimum(self.span, 1.0) * (is_square & (self.lower <= 0))
         moves = np.maximum(moves, 0.1 * reach[affine.matrix.indices] * (affine.constant == 0)[affine.entry_rows])
         noisy = replace(rows, affine=affine.with_entries(affine.matrix.data * moves, affine.constant))
         # A row with no variable may hold the rounding of its data.

@@ -191,7 +191,7 @@ def epigraph(program: Program, rows: Rows, least: float = -np.inf) -> tuple[Prog
             return program, linear
         rows = rows - linear
     # A term counts for no more than the greatest size of its atom, and no less than the least.
-    sizes = np.maximum(program.lower, -program.upper), np.maximum(program.upper, -program.lower)
+    sizes = np.maximum(program.lower, -program.upper), program.span
     span = np.where(program.atoms.mask(program.width), np.clip(1.0, *sizes), 1.0)
     within = rows.affine.with_entries(rows.affine.matrix.data * span[rows.affine.matrix.indices], rows.affine.constant)
     scale = float(replace(rows, affine=within).scale.max())

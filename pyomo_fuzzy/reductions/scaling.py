@@ -33,7 +33,7 @@ def small_terms(rows: Rows, box: Program, share: float) -> Array:
     sizes, scale = np.abs(affine.matrix.data), rows.scale[affine.entry_rows]
     if np.all(sizes >= share * scale):
         return np.full(len(rows), np.inf)
-    span = np.maximum(np.abs(box.lower), np.abs(box.upper))[affine.matrix.indices]
+    span = box.span[affine.matrix.indices]
     reach = sizes * span / scale
     counts = np.where(sizes > ROUNDING * scale, reach > _LEAST_SEEN, np.isfinite(span) & (reach > 1e-3))
     return affine.reduced(np.minimum, np.where((sizes < share * scale) & counts, sizes, np.inf), np.inf)
@@ -66,8 +66,7 @@ def refuse_lost_terms(program: Program) -> None:
     share = sizes / ordinary[affine.entry_rows]
     if np.all(share > ROUNDING):
         return
-    span = np.maximum(np.abs(program.lower), np.abs(program.upper))
-    span = np.where(program.atoms.mask(program.width), 0.0, span)[affine.matrix.indices]
+    span = np.where(program.atoms.mask(program.width), 0.0, program.span)[affine.matrix.indices]
     lost = np.flatnonzero((share <= ROUNDING) & np.isfinite(span) & (share * span > 0.1))
     if len(lost):
         raise Refusal(

@@ -74,7 +74,7 @@ def _with_lone_rows_as_bounds(program: Program) -> Program:
 
 def _without_residue(pattern: Affine, program: Program) -> Affine:
     """A term that is lost in the rounding of its row's constant, anywhere within its bounds, tells no size."""
-    span = np.maximum(np.abs(program.lower), np.abs(program.upper))[pattern.matrix.indices]
+    span = program.span[pattern.matrix.indices]
     counts = pattern.matrix.data * span >= 1e-15 * pattern.constant[pattern.entry_rows]
     return (
         pattern
