@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -37,32 +37,29 @@ class Refitting:
     def __init__(self, program: Program, cost: Affine, run: Run, build: Build):
         self.program, self.cost, self.run, self.build = program, cost, run, build
         self.sizes, self.ones = SizesAtPoint(program, cost), np.ones(program.width)
-        self.has_leaders = bool(self.sizes.leader.any())
 
     def minimize(self, as_it_is: Callable[[], Solution]) -> Solution:
-        for claim in self._first_claims():
-            if claim.status is Status.OPTIMAL or (claim.status in LIMITS and claim.x is not None):
-                return claim
+        claim = self._first_claim()
+        if claim and (claim.status is Status.OPTIMAL or (claim.status in LIMITS and claim.x is not None)):
+            return claim
         return self._followed(as_it_is(), self.ones)
 
-    def _first_claims(self) -> Iterator[Solution]:
+    def _first_claim(self) -> Solution | None:
         """Where the units may be far off, a solver may get nowhere in them. So they are first fitted to some point."""
         program, x = self.program, None
         if "exp" not in program.atoms.kind:
             if not np.any(program.upper[self.sizes.leader] > _FINE):
-                return
+                return None
             glance = self._solve_in(self.ones, min(_GLANCE, self.run.settings.remaining / 4))
             if glance.status is Status.OPTIMAL:
-                yield self._followed(glance, self.ones)
-                return
+                return self._followed(glance, self.ones)
             x = glance.x
         units = (
             self._for_leaders(self.ones, self._guess(), _FINE)
             if x is None
             else self._refitted(self.ones, program.tidied(x))
         )
-        if units is not None:
-            yield self._followed(self._solve_in(units), units)
+        return None if units is None else self._followed(self._solve_in(units), units)
 
     def _solve_in(self, units: Array, seconds: float = np.inf) -> Solution:
         run = self.run.with_settings(deadline=min(self.run.settings.deadline, time.time() + seconds))
@@ -78,7 +75,7 @@ class Refitting:
 
     def _refitted(self, units: Array, x: Array) -> Array | None:
         """Units for a point; None if these will do."""
-        better = self._for_leaders(units, x, _COARSE) if self.has_leaders else None
+        better = self._for_leaders(units, x, _COARSE) if self.sizes.leader.any() else None
         return units_for_powers(self.program, self.cost, units, x) if better is None else better
 
     def _for_leaders(self, units: Array, x: Array, coarse: float) -> Array | None:
