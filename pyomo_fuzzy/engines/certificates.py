@@ -38,14 +38,13 @@ def _least(
     A slope that is only rounding is followed no further than `reach` from x.
     """
     functions, weights, scale = _valid_weights(program, duals, pulls)
-    transposed, sizes = functions.matrix.T, np.abs(weights)
-    slope, absolute = cost + transposed @ weights, abs(transposed)
+    slope, sizes = cost + functions.slopes(weights), np.abs(weights)
     negligible = (
         _NEGLIGIBLE
         * max(np.abs(cost[cost != 0]).min(initial=np.inf) if cost.any() else 0.0, (sizes * scale).max(initial=0))
         / scale
     )
-    is_rounding = np.abs(slope) <= _CANCELLED * np.abs(cost) + absolute @ (
+    is_rounding = np.abs(slope) <= _CANCELLED * np.abs(cost) + functions.absolute().slopes(
         _CANCELLED * sizes + np.minimum(sizes, negligible)
     )
 

@@ -140,6 +140,13 @@ class Affine:
             return self.constant + 0.0
         return self.matrix @ x[: self.width] + self.constant
 
+    def slopes(self, weights: Array) -> Array:
+        """The coefficients of the functions' weighted sum, as a dense vector."""
+        m = self.matrix
+        if len(m.data) > _FEW_ENTRIES:
+            return m.T @ weights
+        return np.bincount(m.indices, m.data * weights.repeat(self.counts), self.width).astype(float, copy=False)
+
     def widened(self, width: int) -> Affine:
         if width == self.width:
             return self

@@ -58,6 +58,8 @@ def quantiles(levels: Array) -> Array:
     probabilities, position = np.unique(p, return_inverse=True)
     z, risk = np.array([NormalDist().inv_cdf(each) for each in probabilities.tolist()])[position], 1 - p
     gaussian = np.where(averaged, np.exp(-z * z / 2) / np.sqrt(2 * np.pi) / risk, z)
+    if np.isnan(levels["ambiguity"]).all():
+        return gaussian
     squares = {
         "moments": p / risk,
         "symmetric": (p > 0.5) / (2 * risk),

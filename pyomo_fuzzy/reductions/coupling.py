@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
-from scipy import sparse
 
 from pyomo_fuzzy.numbers.shapes import Array
-from pyomo_fuzzy.program.affine import Affine
+from pyomo_fuzzy.program.affine import Affine, compressed
 from pyomo_fuzzy.program.uncertain import Coupling, UncertainRows
 
 
@@ -17,11 +17,11 @@ def _mixed(
 ) -> tuple[Affine, Array, Array]:
     """The factors of the independent entries, with their rows and parameters, in the order of the terms."""
     free = place < 0
-    changes = (np.diff(row, prepend=-1) != 0) | (np.diff(place, prepend=-2) != 0)
-    starts = np.flatnonzero(changes)
+    changes = (row[1:] != row[:-1]) | (place[1:] != place[:-1])
+    starts = [0, *(np.flatnonzero(changes) + 1).tolist()]
     # The weights are built as compressed rows: for each new term, the old terms that it adds up.
     values, terms, lengths, rows, parameters = [], [], [], [], []
-    for first, end in zip(starts.tolist(), [*starts[1:].tolist(), len(row)], strict=True):
+    for first, end in pairwise([*starts, len(row)]):
         run = np.arange(first, end, dtype=np.int32)
         if free[first]:
             block, inputs, outputs = np.ones((len(run), 1)), run, parameter[run]
@@ -37,7 +37,7 @@ def _mixed(
         rows.append(np.full(len(block), row[first]))
         parameters.append(outputs)
     offsets = np.concatenate([[0], *lengths]).cumsum().astype(np.int32)
-    weights = sparse.csr_array((np.concatenate(values), np.concatenate(terms), offsets), (len(offsets) - 1, len(row)))
+    weights = compressed(np.concatenate(values), np.concatenate(terms), offsets, len(row))
     return factors.mixed(weights), np.concatenate(rows), np.concatenate(parameters)
 
 

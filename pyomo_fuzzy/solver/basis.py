@@ -57,7 +57,7 @@ def basis_at(program: Program, cost: Affine, x: Array) -> Basis | None:
     near = 1e-7 * (1 + np.abs(x))
     tight = rows(x) >= -rows.tolerance(x)
     towards = (x <= program.lower + near) * 1.0 - (x >= program.upper - near)
-    model.set_cost(towards - rows.affine.widened(program.width).matrix.T @ (tight / rows.scale))
+    model.set_cost(towards - rows.affine.widened(program.width).slopes(tight / rows.scale))
     model.solve()
     model.set_cost(cost.coefficients(program.width) * rescaling(Rows(cost).scale)[0])
     best = model.solve()

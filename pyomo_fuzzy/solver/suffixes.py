@@ -74,7 +74,7 @@ def _reduced_costs(equivalent: Equivalent, objective: Objective, solution: Solut
     program, x = equivalent.region.program, solution.x
     costs = np.full(len(x), np.nan)
     if solution.duals is not None and equivalent.region.priced.all() and not equivalent.region.ceilings:
-        priced = program.rows.tangents(x).widened(len(x)).matrix.T @ solution.duals
+        priced = program.rows.tangents(x).widened(len(x)).slopes(solution.duals)
         costs = objective.scale * program.atoms.pulled_back(_loss_slopes(objective.goal, x) + priced, x)
         inside = np.minimum(x - program.lower, program.upper - x) > 1e-5 * (1 + np.abs(x))
         costs[inside & (program.upper - program.lower > 1e-4) & ~np.isnan(costs)] = 0.0

@@ -85,6 +85,8 @@ def gather_box(dissector: Dissector) -> Program:
 
 
 def affine_of(functions: Sequence[Linear], width: int) -> Affine:
+    if not functions:
+        return Affine.constants([]).widened(width)
     entries = np.array([(row, *pair) for row, pairs in enumerate(functions) for pair in pairs]).reshape(-1, 3)
     held = entries[:, 1] != NONE
     constant = np.bincount(entries[~held, 0].astype(int), entries[~held, 2], len(functions)).astype(float)
