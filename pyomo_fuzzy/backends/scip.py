@@ -110,9 +110,9 @@ class Scip(Backend):
         self.variables = np.flatnonzero((~program.atoms.mask(program.width) | named) & ~is_idle)
         self.columns: list[Any] = [None] * program.width
         kinds, infinity = np.select([program.binary, program.integer], ["B", "I"], "C"), self.model.infinity()
-        ends = np.nan_to_num([program.lower, program.upper], posinf=infinity, neginf=-infinity)
+        bounds = np.nan_to_num([program.lower, program.upper], posinf=infinity, neginf=-infinity)
         for j, kind, lower, upper in zip(
-            self.variables.tolist(), *(each[self.variables].tolist() for each in (kinds, *ends)), strict=True
+            self.variables.tolist(), *(each[self.variables].tolist() for each in (kinds, *bounds)), strict=True
         ):
             self.columns[j] = self.model.addVar(vtype=kind, lb=lower, ub=upper)
         library = Library(_FUNCTIONS, lambda low, high: self.model.addVar(lb=low, ub=high), self.model.addCons)
