@@ -11,13 +11,10 @@ from dataclasses import replace
 import numpy as np
 
 from pyomo_fuzzy.backends.base import Solution, Status
-from pyomo_fuzzy.backends.linear_model import BASIC
 from pyomo_fuzzy.engines.cuts import CutLoop
 from pyomo_fuzzy.engines.judge import LIMITS, checked
-from pyomo_fuzzy.engines.memory import Vertex
 from pyomo_fuzzy.engines.run import Engine, Run
-from pyomo_fuzzy.engines.warm import Cones, WarmRelaxation
-from pyomo_fuzzy.numbers.shapes import Array
+from pyomo_fuzzy.engines.warm import Resumed
 from pyomo_fuzzy.program.affine import Affine
 from pyomo_fuzzy.program.program import Program
 
@@ -63,15 +60,8 @@ class Tangents(Engine):
         return self.other.minimize(cost)
 
     def _by_tangents(self, cost: Affine) -> Solution:
-        program, units = self.program, np.ones(self.program.width)
-        earlier = self.run.memory.vertex
-        if earlier is not None and earlier.shape != (len(program.rows), program.width):
-            earlier = None
-        cones = Cones(program.rows, units, touched=[] if earlier is None else list(earlier.touched))
-        start = program
-        if cones.touched:
-            start = program.with_rows(Affine.stack([program.rows.take(rows).tangents(x) for rows, x in cones.touched]))
-        relaxation = WarmRelaxation(start, cost, units, self.run, None if earlier is None else earlier.basis)
+        program, resumed = self.program, Resumed(self.program, cost, np.ones(self.program.width), self.run)
+        start, cones, relaxation = resumed.start, resumed.cones, resumed.relaxation
         rounds: list[tuple[float, float, str]] = []
         loop = CutLoop(start, [cones], replace(self.run, listener=lambda *entry: rounds.append(entry)))
 
@@ -87,13 +77,5 @@ class Tangents(Engine):
             return Solution(Status.TIME_LIMIT, bound=relaxation.proven().bound) if expired else Solution(Status.FAILED)
         for entry in rounds:
             self.run.record(*entry)
-        self.run.memory.vertex = self._vertex(cones, *relaxation.model.basis())
+        resumed.remember()
         return checked(program, cost, replace(relaxation.proven(), duals=None))
-
-    def _vertex(self, cones: Cones, columns: Array, rows: Array) -> Vertex:
-        """Without the tangents that are slack, what is left of a basis is still one."""
-        height = len(self.program.rows)
-        kept = (rows != BASIC) | (np.arange(len(rows)) < height)
-        parts = np.split(kept[height:], np.cumsum([len(cut) for cut, _ in cones.touched]))
-        touched = [(cut[binds], x) for (cut, x), binds in zip(cones.touched, parts, strict=False) if binds.any()]
-        return Vertex((height, self.program.width), touched, (columns, rows[kept]))

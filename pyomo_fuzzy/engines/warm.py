@@ -7,10 +7,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from pyomo_fuzzy.backends.base import Solution, Status
-from pyomo_fuzzy.backends.linear_model import DEVEX, LinearModel
+from pyomo_fuzzy.backends.linear_model import BASIC, DEVEX, LinearModel
 from pyomo_fuzzy.engines.certificates import proven_bound
 from pyomo_fuzzy.engines.cuts import CutLoop
 from pyomo_fuzzy.engines.judge import checked
+from pyomo_fuzzy.engines.memory import Vertex
 from pyomo_fuzzy.engines.run import Run
 from pyomo_fuzzy.errors import ModelError
 from pyomo_fuzzy.numbers.shapes import Array
@@ -30,7 +31,7 @@ class Cones(Curved):
     rows: Rows
     units: Array
     rounds: int = 0
-    touched: list[tuple[Array, Array]] = field(default_factory=list)  # each round's rows, and its point
+    touched: list[tuple[Array, Array, int]] = field(default_factory=list)  # rows, a point, and their tangents' place
 
     def _depths(self, x: Array) -> tuple[Array, Array]:
         values = self.rows(x)
@@ -48,8 +49,15 @@ class Cones(Curved):
         if not len(violated := violated[depth > aim]):
             return program
         self.rounds += 1
-        self.touched.append((violated, x))
-        return program.with_rows(self.rows.take(violated).tangents(x))
+        return self.with_tangents(program, [(violated, x)])
+
+    def with_tangents(self, program: Program, points: list[tuple[Array, Array]]) -> Program:
+        """Each of `points` comes with the rows to touch there."""
+        place = len(program.rows)
+        for rows, x in points:
+            self.touched.append((rows, x, place))
+            place += len(rows)
+        return program.with_rows(Affine.stack([program.rows.take(rows).tangents(x) for rows, x in points]))
 
     def against(self, program: Program, ray: Array | None) -> Program:
         return program if ray is None else self.cut(program, far_along(ray), 1.0)
@@ -111,6 +119,28 @@ class WarmRelaxation:
         bound, duals = least / self.cost_factor + float(cost.constant[0]), found.duals * factors / self.cost_factor
         verdict = checked(scaled, cost, Solution(Status.OPTIMAL, found.x, bound=bound, duals=duals, proven=True))
         return verdict if verdict.x is None else replace(verdict, x=verdict.x * units)
+
+
+class Resumed:
+    """A relaxation that starts with the tangents that bound in the last solve of a program of the same shape."""
+
+    def __init__(self, program: Program, cost: Affine, units: Array, run: Run):
+        self.shape, self.memory, earlier = (len(program.rows), program.width), run.memory, run.memory.vertex
+        self.cones, self.start, basis = Cones(program.rows, units), program, None
+        if earlier is not None and earlier.shape == self.shape:
+            self.start, basis = self.cones.with_tangents(program, earlier.touched), earlier.basis
+        self.relaxation = WarmRelaxation(self.start, cost, units, run, basis)
+
+    def remember(self) -> None:
+        """Without the cuts that are slack, what is left of a basis is still one. HiGHS mends the loss of others."""
+        (columns, rows), height = self.relaxation.model.basis(), self.shape[0]
+        kept, touched = np.arange(len(rows)) < height, []
+        for cut, x, place in self.cones.touched:
+            own = slice(place, place + len(cut))
+            if place < len(rows):
+                kept[own] = (rows[own] != BASIC) & (cut < height)
+                touched += [(cut[kept[own]], x)] if kept[own].any() else []
+        self.memory.vertex = Vertex(self.shape, touched, (columns, rows[kept]))
 
 
 class Averaging:

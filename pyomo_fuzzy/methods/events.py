@@ -12,7 +12,7 @@ from pyomo_fuzzy.backends.base import Solution, Status
 from pyomo_fuzzy.engines.cuts import CutLoop, Solve
 from pyomo_fuzzy.engines.judge import LIMITS, gap_closed
 from pyomo_fuzzy.engines.run import Run
-from pyomo_fuzzy.engines.warm import Averaging, Cones, WarmRelaxation
+from pyomo_fuzzy.engines.warm import Averaging, Resumed
 from pyomo_fuzzy.methods.route import optimise
 from pyomo_fuzzy.methods.varying import improve_split
 from pyomo_fuzzy.numbers.shapes import Array
@@ -59,7 +59,8 @@ def optimise_over(region: Region, switches: Switches, goal: Goal, run: Run) -> S
     x = region.completed(found.x[: region.program.width])
     value = goal.loss(x) if region.ceilings else found.value
     duals = None if found.duals is None else found.duals[: len(region.program.rows)]
-    found = replace(found, x=x, value=value, bound=min(found.bound, value), duals=duals)
+    units = search.units if found.units is None and search.sets else found.units
+    found = replace(found, x=x, value=value, bound=min(found.bound, value), duals=duals, units=units)
     if not error:
         return found
     message = f"{found.message} The joint probability is an integral, which is known to within {error:.1e}."
@@ -142,8 +143,9 @@ class _Search:
         is_ours = settings.solver in ("auto", "highs") and run.method in ("auto", "direct") and not settings.options
         run = run if is_ours else run.auxiliary()
         units, is_whole = padded(self.units, program.width, 1.0), is_ours and not program.integer.any()
-        cones, relaxation = Cones(program.rows, units), WarmRelaxation(program, cost, units, run)
-        inner = CutLoop(program, [*self.sets, cones], run if is_whole else run.inner())
+        resumed = Resumed(program, cost, units, run)
+        cones, relaxation = resumed.cones, resumed.relaxation
+        inner = CutLoop(resumed.start, [*self.sets, cones], run if is_whole else run.inner())
         run.note("LP relaxations solved by highs", "each starts from the one before")
         averaging = Averaging(inner, cost, _WARM_AIM) if is_whole and any(s.wanders for s in self.sets) else None
         found = inner.until_feasible(
@@ -156,6 +158,8 @@ class _Search:
             loop.last = averaging.mean
         if not is_whole or found.status is not Status.OPTIMAL or verdict.status is not Status.OPTIMAL:
             return None
+        if cones.touched:
+            resumed.remember()
         if averaging is not None and found.x is not None:
             verdict = replace(verdict, x=found.x) if program.admits(found.x) else replace(verdict, x=None)
         if verdict.x is None:
