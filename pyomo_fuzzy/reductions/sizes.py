@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from pyomo_fuzzy.numbers.shapes import Array
-from pyomo_fuzzy.program.affine import Affine, matrix_of
+from pyomo_fuzzy.program.affine import Affine, compressed, matrix_of
 from pyomo_fuzzy.program.atoms import Atoms
 from pyomo_fuzzy.program.program import Program
 from pyomo_fuzzy.program.rows import ROUNDING, Rows
@@ -149,13 +149,15 @@ def _robust_fit(system: sparse.csr_array, wanted: Array, unknowns: Array, trust:
     """Reweighted least squares. It is cut short on purpose: along a chain of rows, an exact fit would run away."""
     from scipy.sparse.linalg import lsqr
 
+    counts, columns = np.diff(system.indptr), system.indices
     for _ in range(3):
         residual = wanted - system @ unknowns
         weights = trust * np.maximum(np.abs(residual) / 3, 1) ** -0.5
-        weighted = sparse.diags_array(weights) @ system
-        lengths = np.sqrt(np.bincount(weighted.indices, weighted.data**2, len(unknowns)))
+        weighted = system.data * weights.repeat(counts)
+        lengths = np.sqrt(np.bincount(columns, weighted**2, len(unknowns)))
         steps = 1 / np.where(lengths > 0, lengths, 1)
-        fitted = lsqr(weighted @ sparse.diags_array(steps), weights * residual, atol=1e-4, btol=1e-4, iter_lim=20)[0]
+        scaled = compressed(weighted * steps[columns], columns, system.indptr, len(unknowns))
+        fitted = lsqr(scaled, weights * residual, atol=1e-4, btol=1e-4, iter_lim=20)[0]
         unknowns = unknowns + steps * fitted
     return unknowns
 
