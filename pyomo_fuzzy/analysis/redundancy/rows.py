@@ -86,7 +86,8 @@ def _linear_pass(program: Program, group: Array, scale: Array, eligible: Array, 
                 slope, span = np.zeros(program.width), slice(matrix.indptr[row], matrix.indptr[row + 1])
                 slope[matrix.indices[span]] = turn * matrix.data[span]
                 greatest, x = search.greatest(slope, turn * rows.constant[row], own[:0] if screened[row] else own)
-                rounding = noise[row] + (0 if x is None else 1e-12 * np.abs(slope) @ np.abs(x))
+                # A vertex on a loose bound has far more rounding, but that is no reason to remove a row.
+                rounding = noise[row] + (0 if x is None else min(1e-12 * np.abs(slope) @ np.abs(x), 1e3 * noise[row]))
                 margin = min(margin, 0.0 if abs(greatest) <= rounding else -greatest * scale[row])
                 if margin < 0:
                     search.set_present(own, True)
