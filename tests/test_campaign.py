@@ -294,6 +294,7 @@ def test_a_slice_of_the_campaign():
         *(f"steep:{seed}:base:auto/auto" for seed in (11, 67, 121, 169, 177, 233, 341, 369, 395, 422, 624, 888)),
         "unbounded:10877:loose:benders/clarabel",
         "sampled:16207:units:auto/auto",
+        "penalty:100429:units:direct/scip",
         "redundant:101182:moved+alike:remove_redundant/auto",
         "measures:14280:base:auto/auto",
         "chance:18944:base:auto/auto",

@@ -61,7 +61,7 @@ class Direct(Engine):
             claim = heard[1]
             if claim.status is Status.INFEASIBLE and not claim.proven and not judge.waiting:
                 self._look_for_a_point(judge, guidance, time.time() - began)
-            verdict = judge.hear_back_end(claim, self.form.is_doubtful(claim))
+            verdict = judge.hear_back_end(claim, self.form.is_doubtful(claim, cost))
             if (ending := guidance.given_up()) is not None:
                 return ending
             if verdict is None and not searched and any(claim.status is Status.UNBOUNDED for claim in judge.waiting):
@@ -127,7 +127,7 @@ class Direct(Engine):
                 claim = self._polished(form, cost, claim)
                 if existence and claim.x is not None:
                     claim = Solution(Status.FEASIBLE, claim.x)
-                verdict = judge.hear_back_end(claim, form.is_doubtful(claim))
+                verdict = judge.hear_back_end(claim, form.is_doubtful(claim, cost))
                 if verdict is not None:
                     self.run.note(f"second solve by {solver_name(solver)}", "the first one's word was not enough")
                     return verdict

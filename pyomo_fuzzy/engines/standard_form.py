@@ -23,6 +23,7 @@ from pyomo_fuzzy.reductions.scaling import row_factors, small_terms
 _WIDEST_CHOICE = 1e5
 _HARMLESS, _INFINITE = 1e7, 1e19
 _LEAST_SLOPE = 1e-5
+_FAINT_COST = 1e-9  # of the largest: SCIP takes values that differ by less for equal when it propagates a cost
 
 
 class StandardForm:
@@ -36,7 +37,7 @@ class StandardForm:
     def has_huge_m(self) -> bool:
         return largest_m(self.lifted.program) > _HARMLESS
 
-    def is_doubtful(self, claim: Solution) -> bool:
+    def is_doubtful(self, claim: Solution, cost: Affine) -> bool:
         """Whether the numbers are such that a solver's bound can be wrong."""
         if claim.proven or claim.x is None:
             return False
@@ -50,6 +51,7 @@ class StandardForm:
             or self.has_huge_m
             or np.any(np.isfinite(ends) & (ends > 10 * _HARMLESS))
             or np.isfinite(small_terms(rows, program, 1 / _HARMLESS)).any()
+            or cost.finest() < _FAINT_COST * cost.largest()[0]
         )
 
     def cost_vector(self, cost: Affine) -> tuple[Array, float]:
