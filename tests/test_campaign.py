@@ -315,6 +315,7 @@ def test_a_slice_of_the_campaign():
         "disjunctive:1054:shifted:auto/auto",
         "disjunctive:2471:moved+alike:direct/auto",
         "disjunctive:3408:base:auto/auto",
+        "disjunctive:106208:base:auto/auto",
         "disjunctive:30287:moved+alike:auto/auto",
         "open_sampled:1194:base:auto/auto",
         "penalty:806:big_m+units:auto/auto",

@@ -235,6 +235,14 @@ class Affine:
         ceilings = np.bincount(groups, self.largest() * np.abs(weights), count)
         return total._without_rounding(ceilings, lambda: self.absolute().summed(groups, count, np.abs(weights)))
 
+    def netted_mix(self, weights: Any) -> Affine:
+        """As `mixed`, and without such rounding."""
+        total = self.mixed(weights)
+        if np.bincount(self.matrix.indices, minlength=1).max() <= 1:
+            return total
+        sizes = abs(weights)
+        return total._without_rounding(sizes @ self.largest(), lambda: self.absolute().mixed(sizes))
+
     def _without_rounding(self, ceilings: Array, added: Callable[[], Affine], share: float = _COMPUTED) -> Affine:
         """`added` gives the sizes of the terms that made each entry, and `ceilings` a limit on them by function."""
         sizes = np.abs(self.matrix.data)

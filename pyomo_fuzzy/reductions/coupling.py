@@ -38,7 +38,7 @@ def _mixed(
         parameters.append(outputs)
     offsets = np.concatenate([[0], *lengths]).cumsum().astype(np.int32)
     weights = compressed(np.concatenate(values), np.concatenate(terms), offsets, len(row))
-    return factors.mixed(weights), np.concatenate(rows), np.concatenate(parameters)
+    return factors.netted_mix(weights), np.concatenate(rows), np.concatenate(parameters)
 
 
 def independent_numbers(rows: UncertainRows) -> UncertainRows:
