@@ -66,7 +66,8 @@ class Sampled(Curved):
         program, columns = program.with_columns(*norms.range(program.lower, program.upper))
         flat = centre.affine + Affine.columns(columns).summed(bent, len(centre))
         parts = [
-            self.rows.factors.take(terms).mixed(sparse.csr_array(shifts)) for terms, shifts in map(self._shifts, chosen)
+            self.rows.factors.take(terms).netted_mix(sparse.csr_array(shifts))
+            for terms, shifts in map(self._shifts, chosen)
         ]
         drawn = Affine.stack(parts).netted(flat.take(np.repeat(np.arange(len(chosen)), count)))
         return program.with_rows(norms - Affine.columns(columns)), drawn
