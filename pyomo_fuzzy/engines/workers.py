@@ -20,6 +20,7 @@ from typing import Any
 
 from pyomo_fuzzy.engines.dask_tasks import packed, run_packed
 from pyomo_fuzzy.engines.stopping import Abandoned, lower_flag, raise_flag, stop_here, stoppable
+from pyomo_fuzzy.errors import ModelError
 
 # What this process holds, by pool and piece. Pools cannot reach every worker to clean up, so old ones are evicted.
 _HELD: OrderedDict[str, dict[int, tuple[Any, Any]]] = OrderedDict()
@@ -103,6 +104,13 @@ class _Task:
                     raise
                 self.patience *= 2
                 return None
+            except (pickle.PicklingError, AttributeError, TypeError) as error:
+                if "pickle" not in str(error):
+                    raise
+                raise ModelError(
+                    f"The model's data cannot be sent to the executor's processes ({error}). Give a fuzzy number's "
+                    "shape as a function at the top level of a module, or use threads or a Dask client."
+                ) from None
             answer = pickle.loads(answer) if isinstance(answer, bytes) else answer
             if isinstance(answer, str):
                 return answer

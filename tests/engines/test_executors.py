@@ -136,3 +136,13 @@ def test_a_dask_worker_keeps_freed_memory_only_while_our_task_runs():
     with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
         assert Workers(client, [0]).each(blocks_mapped_for, [8_000_000]) == [False]
         assert client.submit(blocks_mapped_for, 0, 30_000_000).result()
+
+
+def test_a_shape_that_cannot_reach_other_processes_is_refused():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var()
+    m.room = pf.FuzzyParam(initialize=pf.LR(10, 10, 1, 1, lambda t: max(0, 1 - t * t)))
+    m.fits = pf.FuzzyConstraint(expr=m.x <= m.room, possibility=0.5)
+    m.most = pyo.Objective(expr=m.x, sense=pyo.maximize)
+    with ProcessPoolExecutor(1) as pool, pytest.raises(pf.ModelError, match="top level of a module"):
+        pf.level_sweep(m, [0.2, 0.5], "possibility", executor=pool)
