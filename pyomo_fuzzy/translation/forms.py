@@ -31,7 +31,7 @@ from pyomo_fuzzy.translation.algebra import (
     total,
     without_zeros,
 )
-from pyomo_fuzzy.translation.logic import truth
+from pyomo_fuzzy.translation.logic import at_constants, truth
 
 Terms = tuple[list[Any], list[Any], list[Any]]  # parameters, columns, coefficients
 
@@ -286,7 +286,7 @@ class Dissector(Algebra):
         arguments = [self.form(argument) for argument in node.args if not isinstance(argument, str)]
         if all(constant_of(argument) is not None for argument in arguments):
             try:
-                return self._leaf(float(node()))
+                return self._leaf(float(at_constants(node, arguments)))
             except (ValueError, TypeError, ArithmeticError) as error:
                 raise ModelError(f"{node} cannot be evaluated ({error}).") from None
         if isinstance(node, nodes.PowExpression):

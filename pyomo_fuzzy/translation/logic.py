@@ -20,6 +20,12 @@ if TYPE_CHECKING:
     from pyomo_fuzzy.translation.forms import Dissector
 
 
+def at_constants(node: Any, arguments: list[Form]) -> Any:
+    """The value of a node whose arguments' forms are constant. They may still hold variables, as 0 * x does."""
+    numbers = map(constant_of, arguments)
+    return value(node.create_node_with_local_data(tuple(a if isinstance(a, str) else next(numbers) for a in node.args)))
+
+
 def truth(dissector: Dissector, node: Any) -> Form:
     if node.__class__ in native_types:
         return constant(bool(node))
@@ -97,7 +103,7 @@ def _is_zero(dissector: Dissector, form: Form) -> Form:
 def _comparison(dissector: Dissector, node: Any) -> Form:
     sides = list(map(dissector.form, node.args))
     if all(constant_of(side) is not None for side in sides):
-        return constant(bool(value(node)))
+        return constant(bool(at_constants(node, sides)))
     gaps = [minus(left, right) for left, right in pairwise(sides)]
     if isinstance(node, relational.EqualityExpression):
         result = _is_zero(dissector, gaps[0])

@@ -150,3 +150,12 @@ def test_refusals_name_a_way_out():
     m.o.expr = m.own(m.x)
     with pytest.raises(pf.ModelError, match="not one of Pyomo's own functions"):
         solve(m)
+
+
+@pytest.mark.parametrize("function", [lambda u: (u - 1) ** 2, pyo.exp, pyo.cos, lambda u: 2**u, lambda u: abs(u - 1)])
+def test_a_variable_with_no_value_may_be_multiplied_by_0(function, capfd):
+    m = pyo.ConcreteModel()
+    m.x, m.time = pyo.Var(bounds=(2, 3)), pyo.Param(initialize=0, mutable=True)
+    m.cost = pyo.Objective(expr=m.x + function(m.time * m.x) + pyo.Expr_if(m.time * m.x >= 1, 100, 10))
+    assert optimum(m) == pytest.approx(13)
+    assert capfd.readouterr() == ("", "")
