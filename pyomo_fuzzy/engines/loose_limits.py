@@ -19,6 +19,7 @@ from pyomo_fuzzy.numbers.shapes import Array
 from pyomo_fuzzy.program.affine import Affine
 from pyomo_fuzzy.program.program import Program
 from pyomo_fuzzy.program.rows import ROUNDING
+from pyomo_fuzzy.reductions.big_m import GREATEST_M
 from pyomo_fuzzy.reductions.bounds import LOOSE_BOUND, with_implied_bounds, without_loose_limits
 from pyomo_fuzzy.reductions.curvature import is_convex
 from pyomo_fuzzy.reductions.scaling import functions_in_units
@@ -26,6 +27,7 @@ from pyomo_fuzzy.reductions.scaling import functions_in_units
 # Variables of a size beyond the first suit no interior-point method, and beyond the second no solver at all.
 _LARGE, _TOO_LARGE = 1e3, 1e10
 _PENALTY = 1e2  # times the cost's finest coefficient
+_ROOM = 0.01  # for an implied bound, which would take a share of its rows' multipliers if it could bind
 _FAINT = 1e-7  # of the cost's largest coefficient
 
 
@@ -37,6 +39,14 @@ def _curved_columns(program: Program) -> Array:
     return curved
 
 
+def _set_members(program: Program) -> Array:
+    """Those that have a big M. Without their bounds, SCIP can branch on an ordered set for ever."""
+    members = np.zeros(program.width, bool)
+    for each in program.ordered_sets:
+        members[each.members] = True
+    return members & (program.span <= GREATEST_M)
+
+
 class LooseLimits(Engine):
     """`near` is the scaled program without those limits."""
 
@@ -45,10 +55,11 @@ class LooseLimits(Engine):
         needed = np.zeros(program.width, bool)
         if not program.is_conic and not is_convex(program):
             needed = _curved_columns(program)
-            program = with_implied_bounds(program, needed)
+            program = with_implied_bounds(program, needed, _ROOM * run.wants_duals)
             # SCIP branches on a sign without bounds.
             needed &= bool(len(program.atoms)) or not (run.leaves_form_open and run.settings.solver in ("auto", "scip"))
-        self.program, self.near = program, without_loose_limits(program, needed | program.atoms.mask(program.width))
+        needed |= program.atoms.mask(program.width) | _set_members(program)
+        self.program, self.near = program, without_loose_limits(program, needed)
 
     def _engine(self, whole: bool) -> Engine:
         if whole not in self.engines:

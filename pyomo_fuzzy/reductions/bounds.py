@@ -56,10 +56,14 @@ def implied_box(program: Program) -> Program:
     return replace(program, lower=lower, upper=upper)
 
 
-def with_implied_bounds(program: Program, columns: Array) -> Program:
-    """The program with the implied bounds of the columns in a mask, where theirs are absent or far wider."""
+def with_implied_bounds(program: Program, columns: Array, room: float = 0.0) -> Program:
+    """The program with the implied bounds of the columns in a mask, where theirs are absent or far wider.
+
+    They are widened by the share `room` of their size.
+    """
     lower, upper = implied_bounds(program)
-    reach = 100 * np.maximum(np.where(np.isinf(upper - lower), 1.0, np.maximum(np.abs(lower), np.abs(upper))), 1.0)
+    size = np.maximum(np.where(np.isinf(upper - lower), 1.0, np.maximum(np.abs(lower), np.abs(upper))), 1.0)
+    lower, upper, reach = lower - room * size, upper + room * size, 100 * size
     columns = columns & ~program.atoms.mask(program.width)
     lower, upper = np.where(lower > -LOOSE_BOUND, lower, -np.inf), np.where(upper < LOOSE_BOUND, upper, np.inf)
     lower = np.where(columns & (program.lower < lower - reach), lower, program.lower)

@@ -154,6 +154,8 @@ class Choices:
         covers = [dict.fromkeys(runs[max(k - level + 1, 0) : k + 1], 1.0) for k in range(len(members))]
         slacks, inside, *_ = zip(*map(self._new_switch, covers), strict=True)
         are_columns = all(len(member) == 1 and (NONE, NONE) not in member for member in members)
+        # SCIP branches for ever on a set that holds a variable twice.
+        are_columns = are_columns and len(total(*members)) == len(members)
         if level <= 2 and not self.dissector.conditions and are_columns:
             places = np.array([column for ((_, column),) in members])
             self._ordered_sets.append(OrderedSet(places, level, np.array(columns), np.array(inside), np.array(slacks)))
