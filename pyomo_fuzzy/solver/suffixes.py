@@ -9,9 +9,14 @@ import pyomo.environ as pyo
 
 from pyomo_fuzzy.backends.base import Solution
 from pyomo_fuzzy.numbers.shapes import Array
+from pyomo_fuzzy.program.affine import Affine, padded
+from pyomo_fuzzy.program.program import Program
+from pyomo_fuzzy.program.rows import Rows
 from pyomo_fuzzy.reductions.goals import Goal, Objective, Total, Worst
+from pyomo_fuzzy.reductions.objectives import leaves
 from pyomo_fuzzy.solver.equivalent import Equivalent
 
+_KINK = 1e-7
 Values = list[tuple[Any, float | None]]  # None where there is no such number, as with integer variables
 
 
@@ -68,6 +73,19 @@ def _loss_slopes(goal: Goal, x: Array) -> Array:
         return goal.at(loss).tangents(x).coefficients(len(x)) / float(f"{fall:.9g}")
 
 
+def _at_kinks(rows: Rows, program: Program, x: Array, units: Array) -> Array:
+    """The columns in the rows' norms and absolute values that are 0 at x. There the tangent is one of many."""
+    sizes, kinked = np.maximum(np.abs(x), units), np.zeros(len(x), bool)
+    is_flat = rows.lengths(rows.members(x)) <= _KINK * rows.lengths(rows.members.absolute()(sizes))
+    kinked[rows.with_norms(is_flat).members.matrix.indices] = True
+    atoms = program.atoms.needed_by(rows.pattern().widened(len(x)).slopes(np.ones(len(rows))) > 0)
+    is_flat = (atoms.kind == "abs") & (np.abs(atoms.first(x)) <= _KINK * atoms.first.absolute()(sizes))
+    kinked[atoms.column[is_flat]] = True
+    inner = atoms.needed_by(kinked)
+    kinked[Affine.stack([inner.first, inner.second]).matrix.indices] = True
+    return kinked
+
+
 def _reduced_costs(equivalent: Equivalent, objective: Objective, solution: Solution) -> Values:
     """The change in the objective for each unit added to the bound at which a variable lies."""
     assert solution.x is not None
@@ -76,6 +94,11 @@ def _reduced_costs(equivalent: Equivalent, objective: Objective, solution: Solut
     if solution.duals is not None and equivalent.region.priced.all() and not equivalent.region.ceilings:
         priced = program.rows.tangents(x).widened(len(x)).slopes(solution.duals)
         costs = objective.scale * program.atoms.pulled_back(_loss_slopes(objective.goal, x) + priced, x)
+        is_known, prices = ~np.isnan(costs), np.abs(solution.duals) * program.rows.scale
+        binding = program.rows.take(prices > _KINK * prices.max(initial=0))
+        curved = Rows.stack([binding, *(leaf.at(0.0) for leaf in leaves(objective.goal))])
+        units = np.ones(len(x)) if solution.units is None else padded(solution.units[: len(x)], len(x), 1.0)
+        costs[_at_kinks(curved, program, x, units)] = np.nan
         inside = np.minimum(x - program.lower, program.upper - x) > 1e-5 * (1 + np.abs(x))
-        costs[inside & (program.upper - program.lower > 1e-4) & ~np.isnan(costs)] = 0.0
+        costs[inside & (program.upper - program.lower > 1e-4) & is_known] = 0.0
     return [(v, cost + 0.0 if np.isfinite(cost) else None) for v, cost in equivalent.reading.by_variable(costs)]

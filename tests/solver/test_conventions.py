@@ -133,3 +133,25 @@ def test_the_pyomo_command_finds_the_solver_through_its_entry_point(tmp_path):
     solution = json.loads((tmp_path / "results.json").read_text())["Solution"][1]
     assert solution["Objective"]["o"]["Value"] == 6
     assert solution["Variable"]["x"] == {"Value": 2, "Rc": 3}
+
+
+def test_a_bound_that_a_row_implies_leaves_the_row_its_dual():
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(bounds=(0, None)), pyo.Var(bounds=(0, None))
+    m.budget = pyo.Constraint(expr=m.x + m.y <= 1)
+    m.gain = pyo.Objective(expr=3 * m.x + m.y - 0.1 * (m.x**2 + m.y**2 + 0.5 * m.x * m.y), sense=pyo.maximize)
+    m.dual, m.rc = pyo.Suffix(direction=pyo.Suffix.IMPORT), pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    assert optimum(m) == pytest.approx(2.9)
+    assert [m.dual[m.budget], m.rc[m.y]] == pytest.approx([2.8, -1.85], abs=1e-4)
+
+
+@pytest.mark.parametrize("is_random", [True, False])
+def test_there_is_no_reduced_cost_at_a_kink(is_random):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(3), bounds=(0, 1))
+    m.rate = pf.FuzzyRandomParam(range(2), mean=0.01, std=0.2)
+    risky = m.rate[0] * m.x[0] + m.rate[1] * m.x[1] if is_random else -0.01 * m.x[0] - abs(m.x[0] - m.x[1])
+    m.gain = pf.FuzzyObjective(expr=risky - 2 * m.x[2], sense=pyo.maximize, probability=0.95)
+    m.rc = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    assert optimum(m) == pytest.approx(0, abs=1e-7)
+    assert m.x[0] not in m.rc and m.rc[m.x[2]] == pytest.approx(-2)
