@@ -16,6 +16,7 @@ from pyomo_fuzzy.backends.base import Solution, Status
 from pyomo_fuzzy.engines.judge import LIMITS, gap_closed
 from pyomo_fuzzy.engines.run import Run
 from pyomo_fuzzy.numbers.shapes import Array
+from pyomo_fuzzy.program.affine import padded
 from pyomo_fuzzy.program.program import Program
 from pyomo_fuzzy.reductions.events.base import Curved
 
@@ -105,4 +106,8 @@ class CutLoop:
         before, self._cut_blindly = self.program, self._cut_blindly or ray is None
         for each in self.sets:
             self.program = each.against(self.program, ray)
-        return self.program is not before
+        if ray is None or self.program is before:
+            return self.program is not before
+        # A set also cuts off what it lacks at the ray's origin, which does nothing to the ray.
+        cuts = self.program.recession_cone().take(np.arange(len(before.rows), len(self.program.rows)))
+        return bool(np.any(cuts.excess(padded(ray, max(cuts.width, len(ray)))) > 0))

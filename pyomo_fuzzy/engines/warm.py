@@ -89,7 +89,9 @@ class WarmRelaxation:
             return Solution(Status.FAILED)
         self.factors, found = np.r_[self.factors, factors], model.solve() if len(self.factors) else self._first()
         if found.status is Status.UNBOUNDED and found.ray is not None:
-            return Solution(found.status, ray=found.ray * self.units)
+            # Far out along the ray, its rounding would be cut off round after round.
+            is_clear = np.abs(found.ray) > 1e-9 * np.abs(found.ray).max()
+            return Solution(found.status, ray=found.ray * is_clear * self.units)
         if found.status is not Status.OPTIMAL or found.x is None:
             return Solution(found.status)
         self.solved, x = (program, found), np.clip(found.x * self.units, program.lower, program.upper)

@@ -76,3 +76,30 @@ def test_rows_are_held_back_where_the_relaxation_breaks_few(room, by_rows):
     results, whole = solve(ours.planning(data)), solve(ours.planning(data), method="benders")
     assert any("row generation" in step for step in results.fuzzy.route) == by_rows
     assert results.fuzzy.objective == pytest.approx(whole.fuzzy.objective, rel=2e-6)
+
+
+def with_ranges(m):
+    """The rows of a network, each with a lower limit too."""
+    sides = [row.expr.args for row in m.rows.values()]
+    m.rows.deactivate()
+    m.ranges = pf.FuzzyConstraint(range(len(sides)), rule=lambda m, i: (-sides[i][1], *sides[i]), probability=m.level)
+    return m
+
+
+def test_a_second_solve_with_ranges_starts_from_the_first():
+    m = with_ranges(network(1))
+    first = solve(m).fuzzy
+    assert solve(m).fuzzy.iterations < first.iterations
+    for level, room in ((0.99, 3), (0.6, 10), (0.9, 2)):
+        m.level, m.room = level, room
+        assert solve(m).fuzzy.objective == pytest.approx(by_clarabel(m), rel=1e-6)
+
+
+def test_a_ray_is_not_cut_for_what_is_wrong_at_its_origin():
+    m = pyo.ConcreteModel()
+    m.x, m.spare = pyo.Var(), pyo.Var()
+    m.noise = pf.FuzzyRandomParam(range(2), mean=0, std=1)
+    m.within = pf.FuzzyConstraint(expr=(-1.7, (m.x - 0.5) * m.noise[0] + m.noise[1] * 0.8, 1.7), probability=0.95)
+    m.gain = pyo.Objective(expr=m.spare, sense=pyo.maximize)
+    results = solve(m, timelimit=20)
+    assert results.solver.termination_condition == "unbounded" and results.fuzzy.iterations < 10
