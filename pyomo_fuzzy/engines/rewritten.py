@@ -8,9 +8,10 @@ from pyomo_fuzzy.backends.base import Solution, Status
 from pyomo_fuzzy.engines.direct import Direct
 from pyomo_fuzzy.engines.judge import UNSETTLED, Judge, checked
 from pyomo_fuzzy.engines.run import Engine, Run, narrowed
+from pyomo_fuzzy.engines.side_questions import point_without_yielding_rows
 from pyomo_fuzzy.program.affine import Affine
 from pyomo_fuzzy.program.program import Program
-from pyomo_fuzzy.reductions.conic import Conic
+from pyomo_fuzzy.reductions.conic import Conic, as_conic
 from pyomo_fuzzy.reductions.definitions import Relaxation
 
 
@@ -44,6 +45,8 @@ class Recognised(Engine):
 
     def minimize(self, cost: Affine) -> Solution:
         claim = self.engine.minimize(cost)
+        if claim.status is Status.INFEASIBLE:
+            claim = self._refutation(cost) or claim
         if claim.x is not None and claim.duals is not None:
             claim = replace(claim, duals=self.conic.original_duals(claim.duals, claim.x))
         solution = checked(self.program, cost, narrowed(claim, self.program))
@@ -55,6 +58,16 @@ class Recognised(Engine):
                 judge.hear(solution) or judge.hear(Direct(self.program, self.run).minimize(cost)) or judge.unsettled()
             )
         return solution
+
+    def _refutation(self, cost: Affine) -> Solution | None:
+        """A certificate may only show that the squares in the objective are large. A point without them refutes it."""
+        x = point_without_yielding_rows(self.program, self._ask)
+        found = checked(self.program, cost, Solution(Status.FEASIBLE, x))
+        return None if found.x is None else found
+
+    def _ask(self, program: Program, cost: Affine) -> Solution:
+        conic = as_conic(program)
+        return narrowed(Direct(conic.program if conic else program, self.run.auxiliary()).minimize(cost), program)
 
 
 class Relaxed(Engine):

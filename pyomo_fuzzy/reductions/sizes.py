@@ -123,6 +123,11 @@ def _relative_powers(program: Program, pattern: Affine, costs: Affine) -> Array:
     trust[is_linear[row] & (functions.matrix.indices == width)] = 0.03
     # And a cost may be a penalty, so the rows have the greater say.
     trust[(row >= len(pattern)) & (row < first_argument)] = 0.3
+    if atoms.quadratic.all():
+        # A quadratic form has a term for each pair of variables. By their number they would outvote the linear rows.
+        is_pair = atoms.take(product).mask(width + 1)[functions.matrix.indices]
+        trust[is_pair] *= np.bincount(row[is_pair], minlength=len(functions))[row[is_pair]] ** -0.5
+        trust[atoms.mask(width + 1)[functions.matrix.indices]] *= 0.3
     powers = _robust_fit(system, -logs, start, trust)[:width]
     return powers if len(atoms) else powers - np.median(powers[variables])
 

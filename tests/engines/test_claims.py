@@ -339,3 +339,17 @@ def test_a_product_in_small_units_is_not_hidden_by_its_cost(unit, as_rows):
     m.limits = pyo.Constraint(expr=(-4 * unit, m.y, 4 * unit) if as_rows else pyo.Constraint.Skip)
     m.cost = pyo.Objective(expr=m.x * m.y / unit**2)
     assert optimum(m) == approx(-24)
+
+
+@pytest.mark.parametrize("deviation", [1e-7, 1e-10, 1e-13])
+def test_a_nearly_riskless_asset_in_a_quadratic_objective(deviation):
+    deviations = np.array([deviation, 0.03, 0.04])
+    covariance, mean = np.outer(deviations, deviations) * (0.3 + 0.7 * np.eye(3)), np.array([0.001, 0.005, 0.008])
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(3), bounds=(0, 0.5))
+    m.budget = pyo.Constraint(expr=sum(m.x.values()) == 1)
+    risk = sum(covariance[i, j] * m.x[i] * m.x[j] for i in range(3) for j in range(3))
+    m.gain = pyo.Objective(expr=dot(mean, m.x) - 5 * risk, sense=pyo.maximize)
+    first, second = (axis.ravel() for axis in np.meshgrid(*[np.linspace(0, 0.5, 501)] * 2))
+    points = np.c_[first, second, 1 - first - second][first + second >= 0.5]
+    assert optimum(m) == approx(np.max(points @ mean - 5 * np.sum(points @ covariance * points, axis=1)), abs=1e-8)
