@@ -17,12 +17,11 @@ from pyomo_fuzzy.backends.interrupt import interruptibly
 from pyomo_fuzzy.numbers.shapes import Array
 from pyomo_fuzzy.program.affine import Affine, padded
 from pyomo_fuzzy.program.elementary import Library
-from pyomo_fuzzy.program.ordered_set import OrderedSet
 from pyomo_fuzzy.program.program import Program
 from pyomo_fuzzy.reductions.bounds import implied_bounds
-from pyomo_fuzzy.reductions.conic import pruned
 from pyomo_fuzzy.reductions.indicators import as_indicators
 from pyomo_fuzzy.reductions.lift import Lifted, plain_cones
+from pyomo_fuzzy.reductions.native_sets import own_columns, with_hulls, without
 from pyomo_fuzzy.reductions.symmetry import Ordering, ordering_of
 
 _DEFAULTS = {"limits/gap": 1e-8, "limits/absgap": 1e-8, "numerics/feastol": 1e-7, "misc/catchctrlc": False}
@@ -47,6 +46,7 @@ _RETRIES: tuple[dict[str, Any], ...] = (
         "misc/allowstrongdualreds": False,
         "misc/allowweakdualreds": False,
         "lp/scaling": 2,
+        "expr/pow/expandmaxexponent": 1,
         "randomization/randomseedshift": 1,
     },
     {"presolving/maxrounds": 0, "randomization/randomseedshift": 2},
@@ -83,8 +83,9 @@ class Scip(Backend):
 
     def _build(self, changes: dict[str, Any]) -> None:
         self.ordered_sets = [] if changes else self.program.open_sets
-        is_idle = _own_columns(self.ordered_sets, self.program)
-        self.switched = switched = as_indicators(_without(is_idle, self.program), 0.0 if changes else _LEAKY)
+        is_idle = own_columns(self.ordered_sets, self.program)
+        rest = with_hulls(without(is_idle, self.program), self.ordered_sets)
+        self.switched = switched = as_indicators(rest, 0.0 if changes else _LEAKY)
         self.plain = plain_cones(Lifted.of(switched.program))
         program, self.model, self.is_retry = self.plain.program, pyscipopt.Model(), bool(changes)
         self.model.hideOutput(not self.settings.verbose)
@@ -123,7 +124,7 @@ class Scip(Backend):
                 layer.column, layer.kind, layer.exponent.tolist(), arguments, strict=True
             ):
                 # As a general expression, a product or power of sums is not multiplied out.
-                if layer.first.counts.max() > 1 or layer.depth[0] > 1 or exponent > 2:
+                if layer.first.counts.max() > 1 or layer.depth[0] > 1 or exponent > 2 or self.is_retry:
                     u = buildGenExprObj(u)
                 if kind == "power":
                     term = _power(u, exponent, *ends)
@@ -296,24 +297,6 @@ def _squares_of_long_sums(program: Program) -> Array:
     chosen[column[(affine.matrix.data < 0) | program.equality[row] | ~is_separable[row]]] = False
     chosen[Affine.stack([atoms.first, atoms.second, program.rows.members]).matrix.indices] = False
     return chosen
-
-
-def _own_columns(sets: list[OrderedSet], program: Program) -> Array:
-    """The columns that only serve to say in rows what the sets say."""
-    own = np.zeros(program.width, bool)
-    for each in sets:
-        own[each.own_columns] = True
-    own[program.atoms.column[program.atoms.first.touches(own)]] = True
-    return own
-
-
-def _without(columns: Array, program: Program) -> Program:
-    """The program without the rows that hold the columns in a mask, and those with no variable that are satisfied."""
-    if not columns.any():
-        return program
-    nothing = np.zeros(program.width)
-    is_void = (program.rows.largest == 0) & (program.excess(nothing) <= 0)
-    return pruned(program.take(~program.rows.touches(columns) & ~is_void).fixed(columns, nothing))
 
 
 def _total(terms: list[Any]) -> Any:

@@ -26,6 +26,13 @@ _LEAST_SLOPE = 1e-5
 _FAINT_COST = 1e-9  # of the largest: SCIP takes values that differ by less for equal when it propagates a cost
 
 
+def _underflows(program: Program) -> bool:
+    """Whether an exponential of a curved term is 0 in floating point within the bounds, as a narrow bell's is."""
+    atoms = program.atoms
+    bells = (atoms.kind == "exp") & (atoms.depth > 1)
+    return bool(bells.any() and np.any(atoms.first.range(program.lower, program.upper)[0][bells] < -700))
+
+
 class StandardForm:
     def __init__(self, program: Program, solver: object, local: bool = False):
         """A `local` solver makes no choice of sign: it stays on the side where it starts."""
@@ -51,6 +58,7 @@ class StandardForm:
             or self.has_huge_m
             or np.any(np.isfinite(ends) & (ends > 10 * _HARMLESS))
             or np.isfinite(small_terms(rows, program, 1 / _HARMLESS)).any()
+            or _underflows(program)
             or cost.finest() < _FAINT_COST * cost.largest()[0]
         )
 

@@ -44,3 +44,12 @@ def test_logistic_regression_is_convex():
     assert results.fuzzy.objective == pytest.approx(
         minimize(lambda w: np.logaddexp(0, -features @ w).sum(), np.zeros(3)).fun
     )
+
+
+@pytest.mark.parametrize("reach", [1e3, 1e4, 1e6])
+def test_a_narrow_well_within_wide_bounds(reach):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(bounds=(-reach, reach))
+    m.depth = pyo.Objective(expr=-pyo.exp(-100 * (m.x - 7) ** 2) - 0.5 * pyo.exp(-(m.x**2)))
+    results = solve(m)
+    assert pyo.check_optimal_termination(results) and results.fuzzy.objective == pytest.approx(-1)
