@@ -7,7 +7,7 @@ M is the greatest value of g within bounds that the rows imply. A row with no su
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -18,12 +18,20 @@ from pyomo_fuzzy.program.program import Program
 from pyomo_fuzzy.program.rows import Rows
 from pyomo_fuzzy.reductions.big_m import GREATEST_M, big_m_for
 from pyomo_fuzzy.reductions.bounds import entry_limits
+from pyomo_fuzzy.reductions.conic import pruned
+from pyomo_fuzzy.reductions.scaling import column_units, rows_in_units
 
 _ROUNDS = 50
 
 
 def _mask(columns: Array, width: int) -> Array:
     return np.bincount(columns, minlength=width) > 0
+
+
+def _row_sizes(program: Program) -> Array:
+    """A slack that served rows of unlike units alike would suggest that their variables are of one size."""
+    units = column_units(pruned(program))
+    return (program.rows if units is None else rows_in_units(program.rows, units)).scale
 
 
 @dataclass(frozen=True)
@@ -35,6 +43,8 @@ class Switches:
     both: Array
     group: Array
     ordered_sets: tuple[OrderedSet, ...] = ()
+    # The continuous columns that matter only while one switch is on, as those of a Piecewise in a Disjunct do.
+    local: Array = field(default_factory=lambda: np.zeros(0, int))
 
     def __len__(self) -> int:
         return len(self.slack)
@@ -42,6 +52,17 @@ class Switches:
     def removed_from(self, rows: Rows, width: int) -> Rows:
         """The rows as they are when switched on."""
         return replace(rows, affine=rows.affine.without(_mask(np.r_[self.slack, self.both], width)))
+
+    def with_locals(self, rows: Affine, shared: Array) -> Switches:
+        """`rows` has an entry for each column that a row holds, and the columns in the mask `shared` matter anyway."""
+        if not np.any(self.group >= 0):
+            return self
+        grouped = rows.restricted(self.slack[self.group >= 0])
+        switch = np.where(grouped.counts == 1, grouped.reduced(np.maximum, grouped.matrix.indices, -1), -1)
+        least, greatest = np.full(len(shared), np.inf), np.full(len(shared), -1.0)
+        np.minimum.at(least, rows.matrix.indices, switch[rows.entry_rows])
+        np.maximum.at(greatest, rows.matrix.indices, switch[rows.entry_rows])
+        return replace(self, local=np.flatnonzero((least == greatest) & (least >= 0) & ~shared))
 
     def _entries(self, program: Program) -> tuple[Array, Array]:
         """Each row that a switch serves, and that switch."""
@@ -57,7 +78,10 @@ class Switches:
         return x
 
     def _implied_box(self, program: Program, bare: Rows) -> tuple[Array, Array]:
-        """Bounds from the rows that always hold, and the loosest of those from the alternatives of each group."""
+        """Bounds from the rows that always hold, and the loosest of those from the alternatives of each group.
+
+        A local column may as well keep the bounds that its own rows give it while they are off.
+        """
         row, switch = self._entries(program)
         count, width = len(bare), program.width
         served, switch_of = np.bincount(row, minlength=count), np.full(count, -1)
@@ -67,7 +91,8 @@ class Switches:
         rows = Affine.stack([bare.affine.take(usable), -bare.affine.take(turned)])
         owner = np.r_[switch_of[usable], switch_of[turned]][rows.entry_rows]
         # The two bounds of each column are kept as upper bounds: on x, and then on -x.
-        end, always = rows.matrix.indices + width * (rows.matrix.data < 0), owner < 0
+        end = rows.matrix.indices + width * (rows.matrix.data < 0)
+        always = (owner < 0) | _mask(self.local, width)[rows.matrix.indices]
         pairs, pair = np.unique(owner[~always] * 2 * width + end[~always], return_inverse=True)
         hulls, hull = np.unique(self.group[pairs // (2 * width)] * 2 * width + pairs % (2 * width), return_inverse=True)
         sizes = np.bincount(self.group[self.group >= 0])
@@ -100,7 +125,8 @@ class Switches:
         bounded = (greatest <= GREATEST_M * bare.scale)[row]
         big = big_m_for(greatest, bare)[row]
         columns = np.where(bounded, self.off[switch], self.slack[switch])
-        relief = Affine(matrix_of(row, columns, -np.where(bounded, big, 1.0), (len(bare), width)), np.zeros(len(bare)))
+        sizes = big if bounded.all() else np.where(bounded, big, _row_sizes(replace(program, rows=bare))[row])
+        relief = Affine(matrix_of(row, columns, -sizes, (len(bare), width)), np.zeros(len(bare)))
         needed = _mask(switch[~bounded], len(self))
         idle = _mask(np.r_[self.slack[~needed], self.both[~needed]], width)
         products = program.rows.affine.without(~_mask(self.both[needed], width)).without_constant()

@@ -21,6 +21,7 @@ from pyomo_fuzzy.components.oblique_param import ObliqueData
 from pyomo_fuzzy.components.uncertain import UncertainData
 from pyomo_fuzzy.errors import ModelError
 from pyomo_fuzzy.numbers.shapes import Array
+from pyomo_fuzzy.program.affine import Affine
 from pyomo_fuzzy.program.reading import Reading, UncertainObjective
 from pyomo_fuzzy.program.uncertain import Parameters, UncertainRows, levels_of
 from pyomo_fuzzy.reductions.switches import Switches
@@ -103,9 +104,20 @@ def read_whole(
             reader.add_rows(Definitions(model), choices.definitions)
         thresholds = [tuple((column, size) for (_, column), size in form.items()) for form in choices.thresholds]
         jumps = Jumps(affine_of(thresholds, len(dissector.variables)), margins, dissector.jumps)
-        return Whole(
-            reader.finish(ratios), choices.switches(), jumps, list(dissector.linked_booleans.values()), choices.fillers
-        )
+        reading = reader.finish(ratios)
+        switches = _with_locals(choices.switches(), reading)
+        return Whole(reading, switches, jumps, list(dissector.linked_booleans.values()), choices.fillers)
+
+
+def _with_locals(switches: Switches, reading: Reading) -> Switches:
+    if not len(switches):
+        return switches
+    box, rows = reading.box, reading.rows
+    parts = [part for objective in reading.objectives for part in (objective.parts.base, objective.parts.factors)]
+    shared = box.integer | box.atoms.mask(box.width)
+    shared[Affine.stack([*parts, rows.factors, box.atoms.first, box.atoms.second]).matrix.indices] = True
+    shared[rows.base.take(~rows.are_certain).matrix.indices] = True
+    return switches.with_locals(rows.base, shared)
 
 
 def _named(component: Any, error: ModelError) -> ModelError:

@@ -220,3 +220,40 @@ def test_what_has_no_meaning_is_refused():
     m.mode[1].indicator_var.unfix()
     with pytest.raises(pf.ModelError, match="not fixed to False"):
         solve(m)
+
+
+@pytest.mark.parametrize("representation", ["SOS2", "CC", "MC", "INC", "LOG"])
+@pytest.mark.parametrize(("across", "up", "offset"), [(1, 1, 0), (1e6, 1e-5, 0), (1, 1e5, 1e4)])
+def test_a_piecewise_in_a_disjunct_needs_no_bounds_of_its_own(representation, across, up, offset):
+    m = pyo.ConcreteModel()
+    points = [offset + across * k for k in range(5)]
+    m.x, m.y = pyo.Var(bounds=(points[0], points[-1])), pyo.Var(bounds=(-9 * up, 9 * up))
+    m.curved, m.flat = Disjunct(), Disjunct()
+    heights = [up * height for height in (1, 3, -2, 4, 0)]
+    m.curved.curve = pyo.Piecewise(m.y, m.x, pw_pts=points, f_rule=heights, pw_constr_type="EQ", pw_repn=representation)
+    m.curved.far = pyo.Constraint(expr=m.x >= offset + 2.25 * across)
+    m.flat.level = pyo.Constraint(expr=m.y == m.x * 0 + up)
+    m.either = Disjunction(expr=[m.curved, m.flat])
+    m.height = pyo.Objective(expr=m.y)
+    assert optimum(m, solver="highs") == pytest.approx(-0.5 * up, rel=1e-5)
+    m.flat.level.set_value(m.y == -3 * up)
+    assert optimum(m) == pytest.approx(-3 * up, rel=1e-5)
+
+
+def test_a_variable_in_the_objective_keeps_its_room_outside_a_disjunct():
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(bounds=(0, 50)), pyo.Var(bounds=(0, 1))
+    m.either = Disjunction(expr=[[m.x <= 2], [m.y <= 0]])
+    m.gain = pyo.Objective(expr=m.x + 10 * m.y, sense=pyo.maximize)
+    assert optimum(m) == pytest.approx(50)
+
+
+@pytest.mark.parametrize("members", [[1, 0, 2], [1, 0, 2, 3, 0]])
+def test_ordered_sets_with_a_loose_bound_or_a_repeated_member(members):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(4), bounds=lambda _, j: [(0, 1e9), (-1e9, 0), (-8, 0), (0, 2)][j])
+    m.one = pyo.Constraint(expr=m.x[0] + m.x[3] == 1)
+    m.first = pyo.SOSConstraint(rule=lambda m: [m.x[j] for j in members], sos=2)
+    m.second = pyo.SOSConstraint(rule=lambda m: [m.x[j] for j in (2, 3, 1, 0)], sos=2)
+    m.cost = pyo.Objective(expr=4 * m.x[1] - 5 * m.x[2] + 3 * m.x[3])
+    assert optimum(m, timelimit=20) == pytest.approx(-4e9 if len(members) == 3 else 3)
