@@ -55,7 +55,10 @@ def by_logarithms(program: Program, goal: Goal, run: Run) -> Solution | None:
         return None
     logged, cost, sign = _quotient(logs, top, bottom)
     convex = is_convex(epigraph(logged, Rows(cost))[0])
-    if not convex and (isinstance(goal, Plain) or program.width - len(program.atoms) > _MOST_VARIABLES):
+    # A polynomial's terms cancel. In one variable, a search sees that better without the logarithms.
+    is_polynomial = not sign and np.all(top.logs.matrix.data == np.abs(np.round(top.logs.matrix.data)))
+    helps = 1 + is_polynomial <= program.width - len(program.atoms) <= _MOST_VARIABLES
+    if not convex and (isinstance(goal, Plain) or not helps):
         return None
     run.note("logarithms of the variables", "the model is made of monomials in positive variables")
     start = None if settings.start is None else np.log(np.maximum(settings.start[: program.width], 1e-300))
