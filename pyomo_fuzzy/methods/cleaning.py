@@ -27,7 +27,9 @@ def _resting_places(program: Program, x: Array) -> Array:
     return places[np.argmin(np.abs(places - x), axis=0), np.arange(len(x))]
 
 
-def _rebalanced(program: Program, x: Array, free: Array) -> Array:
+def rebalanced(
+    program: Program, x: Array, free: Array, exact: float = _EXACT, most_change: float = _MOST_CHANGE
+) -> Array:
     """x after the least relative change of the free columns that restores the equalities, as far as any does."""
     from scipy.sparse.linalg import lsqr
 
@@ -36,10 +38,10 @@ def _rebalanced(program: Program, x: Array, free: Array) -> Array:
     sizes = effects.largest()
     weights = np.divide(1.0, sizes, out=np.zeros(len(sizes)), where=sizes > 0)
     errors = equalities(x) * weights
-    if np.all(np.abs(errors) < _EXACT) or not np.isfinite(errors).all():
+    if np.all(np.abs(errors) <= exact) or not np.isfinite(errors).all():
         return x
     change = lsqr((effects * weights).matrix, -errors, iter_lim=_STEPS)[0]
-    return program.tidied(x + change * np.abs(x)) if np.abs(change).max() <= _MOST_CHANGE else x
+    return program.tidied(x + change * np.abs(x)) if np.abs(change).max() <= most_change else x
 
 
 def _moved(program: Program, x: Array, places: Array, chosen: Array) -> Array | None:
@@ -50,7 +52,7 @@ def _moved(program: Program, x: Array, places: Array, chosen: Array) -> Array | 
     free = (x != places) & ~program.integer & ~program.atoms.mask(len(x))
     for _ in range(_ROUNDS):
         with np.errstate(all="ignore"):
-            moved = _rebalanced(program, program.tidied(np.where(chosen, places, x)), free & ~chosen)
+            moved = rebalanced(program, program.tidied(np.where(chosen, places, x)), free & ~chosen)
         broken = program.excess(moved) > allowed
         if not broken.any():
             return moved
