@@ -49,17 +49,28 @@ def variable_powers(program: Program, costs: Affine) -> Array:
     fitted = _relative_powers(program, pattern, costs)
     powers = fitted * movable
     if movable.any():
-        powers += _common_shifts(program, pattern, powers, movable)
-    span = np.max(
-        np.abs(implied_bounds(program) if len(program.atoms) and powers.any() else (program.lower, program.upper)),
-        axis=0,
-    )
-    powers = np.where(movable, np.minimum(powers, np.log2(np.where(span > 0, span, 1.0)) + 1), 0.0)
+        powers = _shifted_within_bounds(program, pattern, powers, movable)
     own = program.atoms.column[has_own_unit(program.atoms)]
     low, high = program.lower[own], program.upper[own]
     ends = (np.log2(np.clip(end, 1e-300, 1e300)) for end in (np.maximum(low, -high), np.maximum(high, -low)))
     powers[own] = np.clip(np.clip(fitted[own], *ends), -200, 200)
     return np.round(powers)
+
+
+def _shifted_within_bounds(program: Program, pattern: Affine, powers: Array, movable: Array) -> Array:
+    shifts = _common_shifts(program, pattern, powers, movable)
+    is_curved = len(program.atoms) and (powers.any() or shifts.any())
+    span = np.max(np.abs(implied_bounds(program)), axis=0) if is_curved else program.span
+    ceilings = np.log2(np.where(span > 0, span, 1.0)) + 1
+    room = (ceilings - powers)[movable & (span > 0)]
+    usual = float(np.median(room)) if len(room) and room.min() < -_SPREAD / 2 else np.inf
+    if usual <= _SPREAD / 2 and room.min() < (usual := min(usual, 0.0)) - _SPREAD / 2:
+        # A variable that far outgrows its bounds may just have small coefficients, and must then not shrink the others.
+        capped = np.minimum(powers, ceilings - usual)
+        milder = _common_shifts(program, pattern, capped, movable)
+        if milder.min() >= usual - _SPREAD:
+            powers, shifts = capped, milder
+    return np.where(movable, np.minimum(powers + shifts, ceilings), 0.0)
 
 
 def _with_lone_rows_as_bounds(program: Program) -> Program:

@@ -353,3 +353,17 @@ def test_a_nearly_riskless_asset_in_a_quadratic_objective(deviation):
     first, second = (axis.ravel() for axis in np.meshgrid(*[np.linspace(0, 0.5, 501)] * 2))
     points = np.c_[first, second, 1 - first - second][first + second >= 0.5]
     assert optimum(m) == approx(np.max(points @ mean - 5 * np.sum(points @ covariance * points, axis=1)), abs=1e-8)
+
+
+@pytest.mark.parametrize("size", [1e-4, 1e-6, 1e-9])
+def test_least_squares_with_one_faint_feature(size):
+    rng = np.random.default_rng(0)
+    features, observed = rng.normal(size=(20, 5)) * [size, 1, 1, 1, 1], rng.normal(size=20)
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(5), bounds=(0, 0.6))
+    m.whole = pyo.Constraint(expr=sum(m.x.values()) == 1)
+    m.error = pyo.Objective(expr=sum((dot(row, m.x) - y) ** 2 for row, y in zip(features, observed, strict=True)))
+    results = solve(m, timelimit=20)
+    pyo.SolverFactory("highs").solve(m)
+    assert results.fuzzy.route[-1] == "SOCP solved by clarabel"
+    assert results.fuzzy.objective == approx(pyo.value(m.error), rel=1e-6)
