@@ -15,13 +15,13 @@ from pyomo_fuzzy.reductions.bounds import implied_bounds
 GREATEST_M = 1e10  # over its row's largest coefficient; beyond it, floating point cannot tell on from off
 
 
-def big_m_for(excess: Array, rows: Rows) -> Array:
-    """The M of rows that can be violated by so much. A larger one is valid too.
+def big_m_for(excess: Array, constant: Array, scale: Array) -> Array:
+    """The M of rows, with these constants and scales, that can be violated by so much. A larger one is valid too.
 
     SCIP's presolve can cut off a point at which an M is only just enough, and a tiny one would distort the units.
     """
-    big = np.maximum(excess * 1.001, np.abs(rows.affine.constant) / 32)
-    return np.where(excess > 0, np.where(big < 1e-9 * rows.scale, 1e-3 * rows.scale, big), 0.0)
+    big = np.maximum(excess * 1.001, np.abs(constant) / 32)
+    return np.where(excess > 0, np.where(big < 1e-9 * scale, 1e-3 * scale, big), 0.0)
 
 
 def on_binaries(program: Program, terms: Affine) -> Affine:

@@ -105,6 +105,10 @@ class Switches:
             np.minimum.at(tightest, pair, limits[~always])
             np.maximum.at(loosest, hull, tightest)
             np.minimum.at(ends, hulls[complete] % (2 * width), loosest[complete])
+            # A local column whose bounds cross belongs to a switch that is never on, so any value will do.
+            idle = self.local[-ends[width + self.local] > ends[self.local]]
+            ends[idle] = np.clip(ends[idle], -before[width + idle], before[idle])
+            ends[width + idle] = -ends[idle]
             lower, upper = -ends[width:], ends[:width].copy()
             if np.any(lower > upper):  # infeasible, or so by rounding
                 return -before[width:], before[:width]
@@ -114,16 +118,26 @@ class Switches:
                 break
         return -ends[width:], ends[:width]
 
+    @np.errstate(invalid="ignore", over="ignore")
+    def _big_ms(self, program: Program, bare: Rows, row: Array, switch: Array) -> tuple[Array, Array]:
+        """For each row and its switch, the M, and whether that is small enough to use."""
+        box = self._implied_box(program, bare)
+        greatest = bare.range(*box)[1][row]
+        if len(self.local):
+            # While its switch is off, a local column can rest at any one value.
+            rest, is_local = np.clip(0.0, *box), _mask(self.local, program.width)
+            at_rest = bare.range(*(np.where(is_local, rest, end) for end in box))[1][row]
+            greatest = np.where(self.group[switch] >= 0, at_rest, greatest)
+        greatest, scale = np.maximum(greatest, 0.0), bare.scale[row]
+        return big_m_for(greatest, bare.affine.constant[row], scale), greatest <= GREATEST_M * scale
+
     def linearised(self, program: Program) -> tuple[Program, Array]:
         """An equivalent program with the same rows and columns, and the rows that got no M."""
         if not len(self):
             return program, np.zeros(0, int)
         width, (row, switch) = program.width, self._entries(program)
         bare = self.removed_from(program.rows, width)
-        with np.errstate(invalid="ignore", over="ignore"):
-            greatest = np.maximum(bare.range(*self._implied_box(program, bare))[1], 0.0)
-        bounded = (greatest <= GREATEST_M * bare.scale)[row]
-        big = big_m_for(greatest, bare)[row]
+        big, bounded = self._big_ms(program, bare, row, switch)
         columns = np.where(bounded, self.off[switch], self.slack[switch])
         sizes = big if bounded.all() else np.where(bounded, big, _row_sizes(replace(program, rows=bare))[row])
         relief = Affine(matrix_of(row, columns, -sizes, (len(bare), width)), np.zeros(len(bare)))

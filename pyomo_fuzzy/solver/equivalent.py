@@ -23,6 +23,7 @@ from pyomo_fuzzy.program.affine import padded
 from pyomo_fuzzy.program.program import Program
 from pyomo_fuzzy.program.reading import Reading
 from pyomo_fuzzy.program.rows import Rows
+from pyomo_fuzzy.reductions.big_m import GREATEST_M
 from pyomo_fuzzy.reductions.chance import deterministic
 from pyomo_fuzzy.reductions.events.region import Region, region_of
 from pyomo_fuzzy.reductions.goals import Objective
@@ -161,7 +162,7 @@ class Equivalent:
             if str(run.settings.solver).startswith(_LINEAR_OR_CONIC):
                 raise ModelError(
                     f"{run.settings.solver} needs a big M to switch a row off, and {cause}. "
-                    "Give its variables bounds, or use solver='scip' or 'auto'."
+                    f"Give its variables bounds within {GREATEST_M:g}, or use solver='scip' or 'auto'."
                 )
             run.note("choices written as complementarities", cause)
         elif len(self.translation.switches):

@@ -257,3 +257,12 @@ def test_ordered_sets_with_a_loose_bound_or_a_repeated_member(members):
     m.second = pyo.SOSConstraint(rule=lambda m: [m.x[j] for j in (2, 3, 1, 0)], sos=2)
     m.cost = pyo.Objective(expr=4 * m.x[1] - 5 * m.x[2] + 3 * m.x[3])
     assert optimum(m, timelimit=20) == pytest.approx(-4e9 if len(members) == 3 else 3)
+
+
+@pytest.mark.parametrize(("limit", "least"), [(1, 0), (-5, 7)])
+def test_a_disjuncts_own_free_variable_needs_no_bounds(limit, least):
+    m = pyo.ConcreteModel()
+    m.x, m.own = pyo.Var(bounds=(0, 100)), pyo.Var()
+    m.either = Disjunction(expr=[[m.x == m.own + 2, m.own <= limit], [m.x == 7]])
+    m.cost = pyo.Objective(expr=m.x)
+    assert optimum(m, solver="highs") == pytest.approx(least)

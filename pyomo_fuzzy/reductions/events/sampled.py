@@ -120,7 +120,7 @@ class Sampled(Curved):
                 row=int(self.places[0]),
                 column=int(columns[np.argmax((program.upper - program.lower)[columns])]),
             )
-        big = big_m_for(excess, Rows(rows))
+        big = big_m_for(excess, rows.constant, Rows(rows).scale)
         big[unbounded] = 0.0
         rows, count = rows - Affine.columns(binary, big), len(unbounded)
         if not count:
