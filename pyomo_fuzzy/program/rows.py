@@ -17,6 +17,8 @@ FEASIBILITY = 1e-6
 ROUNDING = 1e-13
 # An integer's coefficient above this many times the rest of its row is a big M.
 BIG = 1e4
+# A row's tolerance is relative to its size, within limits. At this size it is the strictest.
+SHARP = 256.0
 
 
 def _no_indices() -> Array:

@@ -19,11 +19,12 @@ from pyomo_fuzzy.errors import Refusal
 from pyomo_fuzzy.numbers.shapes import Array
 from pyomo_fuzzy.program.affine import Affine, padded
 from pyomo_fuzzy.program.program import Program
-from pyomo_fuzzy.program.rows import Rows
+from pyomo_fuzzy.program.rows import SHARP, Rows
 from pyomo_fuzzy.reductions.cone_rank import first_equal
 
 # A shorter cone costs a solver less than the column and the row that would share it.
 _WORTH_SHARING = 3
+_DWARFS = 1e3
 
 
 @dataclass(frozen=True)
@@ -197,4 +198,7 @@ def epigraph(program: Program, rows: Rows, least: float = -np.inf) -> tuple[Prog
     scale = float(replace(rows, affine=within).scale.max())
     program, column = program.with_columns(least / scale, np.inf)
     ceiling = Affine.columns(np.repeat(column, len(rows)), scale)
-    return program.with_rows(rows - ceiling), ceiling.take(0) + linear
+    # Otherwise the row's tolerance would outweigh small linear costs.
+    is_dwarfing = linear.matrix.nnz and scale > _DWARFS * np.median(np.abs(linear.matrix.data))
+    sharpening = 2.0 ** np.round(np.log2(SHARP / scale)) if is_dwarfing else 1.0
+    return program.with_rows((rows - ceiling) * float(sharpening)), ceiling.take(0) + linear

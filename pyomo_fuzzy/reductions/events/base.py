@@ -10,11 +10,8 @@ from pyomo_fuzzy.errors import Refusal
 from pyomo_fuzzy.numbers.shapes import Array
 from pyomo_fuzzy.program.affine import Affine, padded
 from pyomo_fuzzy.program.program import Program
-from pyomo_fuzzy.program.rows import Rows
+from pyomo_fuzzy.program.rows import SHARP, Rows
 from pyomo_fuzzy.reductions.scaling import rows_in_units
-
-# A cut's tolerance is relative to its size, within limits. This factor gives those on a risk the strictest.
-SHARP = 256.0
 
 
 class Curved:

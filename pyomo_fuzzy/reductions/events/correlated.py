@@ -20,7 +20,8 @@ from pyomo_fuzzy.errors import Refusal
 from pyomo_fuzzy.numbers.shapes import Array
 from pyomo_fuzzy.program.affine import Affine
 from pyomo_fuzzy.program.program import Program
-from pyomo_fuzzy.reductions.events.base import SHARP, Curved, total
+from pyomo_fuzzy.program.rows import SHARP
+from pyomo_fuzzy.reductions.events.base import Curved, total
 from pyomo_fuzzy.reductions.events.independent import Rooms
 from pyomo_fuzzy.reductions.events.orthant import FEW_DRAWS, Estimate, Orthant
 from pyomo_fuzzy.reductions.events.ranges import density

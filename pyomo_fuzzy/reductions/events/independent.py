@@ -16,9 +16,9 @@ from pyomo_fuzzy.numbers.randomness import Law
 from pyomo_fuzzy.numbers.shapes import Array
 from pyomo_fuzzy.program.affine import Affine
 from pyomo_fuzzy.program.program import Program
-from pyomo_fuzzy.program.rows import Rows
+from pyomo_fuzzy.program.rows import SHARP, Rows
 from pyomo_fuzzy.reductions.chance import USE_SAMPLES
-from pyomo_fuzzy.reductions.events.base import SHARP, Curved, lines, required_accuracy, total
+from pyomo_fuzzy.reductions.events.base import Curved, lines, required_accuracy, total
 from pyomo_fuzzy.reductions.events.ranges import density
 
 _NEGLIGIBLE = 1e-12  # a tail beyond which no room counts

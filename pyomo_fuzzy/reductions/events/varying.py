@@ -15,9 +15,9 @@ from scipy.special import log_ndtr, ndtr, ndtri
 from pyomo_fuzzy.numbers.shapes import Array
 from pyomo_fuzzy.program.affine import Affine, matrix_of
 from pyomo_fuzzy.program.program import Program
-from pyomo_fuzzy.program.rows import Rows
+from pyomo_fuzzy.program.rows import SHARP, Rows
 from pyomo_fuzzy.program.uncertain import UncertainRows
-from pyomo_fuzzy.reductions.events.base import SHARP, lines, tolerance_in, total
+from pyomo_fuzzy.reductions.events.base import lines, tolerance_in, total
 from pyomo_fuzzy.reductions.events.orthant import Orthant
 from pyomo_fuzzy.reductions.events.ranges import density
 
