@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import compress
@@ -48,6 +49,7 @@ class Liberties(NamedTuple):
 
 
 AS_WRITTEN = Liberties()
+_LARGE_CONSTANT = 1e3
 
 
 class Whole(NamedTuple):
@@ -316,7 +318,10 @@ class _Reader:
             parts = rows.take(source == number)
             target = self.level_sets[level_set[source == number][0]].get("target")
             component = self.components[number]
-            objective = UncertainObjective(component, parts, ratio.offset, float(ratio.scale))
+            offset = ratio.offset
+            if ratio.denominator is None and target is None:
+                offset += float(ratio.scale) * self._lost_constant(ends, int(np.argmax(source == number)), parts)
+            objective = UncertainObjective(component, parts, offset, float(ratio.scale))
             if target is not None:
                 objective = replace(objective, target=(target - ratio.offset) / ratio.scale, measure=component.measure)
             if "expected" in manners(component):
@@ -346,6 +351,14 @@ class _Reader:
         if self.level_sets.sure:
             refuse_stuck_noise(reading)
         return reading
+
+    def _lost_constant(self, ends: Array, row: int, read: UncertainRows) -> float:
+        """What rounding took from a row's constant, as from the 10.3 in 10.3 + 1e15 * (1 - z)."""
+        constant = float(read.base.constant[0])
+        if abs(constant) < _LARGE_CONSTANT or self.dissector.origins:
+            return 0.0
+        terms = zip(*(part[ends[row - 1] if row else 0 : ends[row]] for part in self.terms), strict=True)
+        return math.fsum([-constant, *(size for parameter, column, size in terms if parameter == column == NONE)])
 
     def _products_of(self, number: int, parameters: Parameters) -> UncertainRows | None:
         forms = self.products.get(number)
