@@ -13,7 +13,7 @@ from pyomo_fuzzy.engines.cuts import CutLoop, Solve
 from pyomo_fuzzy.engines.judge import LIMITS, gap_closed
 from pyomo_fuzzy.engines.run import Run
 from pyomo_fuzzy.engines.warm import Averaging, Resumed
-from pyomo_fuzzy.methods.penalties import penalties_in
+from pyomo_fuzzy.methods.penalties import tiers_of_penalties
 from pyomo_fuzzy.methods.route import optimise
 from pyomo_fuzzy.methods.varying import improve_split
 from pyomo_fuzzy.numbers.shapes import Array
@@ -144,7 +144,7 @@ class _Search:
         is_ours = settings.solver in ("auto", "highs") and run.method in ("auto", "direct") and not settings.options
         run = run if is_ours else run.auxiliary()
         units, is_whole = padded(self.units, program.width, 1.0), is_ours and not program.integer.any()
-        is_whole = is_whole and penalties_in(given, self.goal.at(0.0)) is None
+        is_whole = is_whole and not tiers_of_penalties(given, self.goal.at(0.0))
         resumed = Resumed(program, cost, units, run)
         cones, relaxation = resumed.cones, resumed.relaxation
         inner = CutLoop(resumed.start, [*self.sets, cones], run if is_whole else run.inner())

@@ -15,7 +15,7 @@ from pyomo_fuzzy.engines.run import Run
 from pyomo_fuzzy.errors import Refusal
 from pyomo_fuzzy.methods.dinkelbach import dinkelbach
 from pyomo_fuzzy.methods.fractional import by_denominator, by_relaxation, charnes_cooper, required_ratio
-from pyomo_fuzzy.methods.penalties import minimise_penalised, penalties_in
+from pyomo_fuzzy.methods.penalties import minimise_penalised, tiers_of_penalties
 from pyomo_fuzzy.methods.posynomials import by_logarithms
 from pyomo_fuzzy.methods.ratio_by_columns import ratio_by_columns
 from pyomo_fuzzy.methods.sums import minimise_total
@@ -36,8 +36,8 @@ def optimise(program: Program, goal: Goal, run: Run) -> Solution:
     """Minimise a goal's loss."""
     if isinstance(goal, Plain | Worst) and all(isinstance(leaf, Plain) for leaf in leaves(goal)):
         found = run.leaves_form_open and by_logarithms(program, goal, run)
-        if not found and (penalties := penalties_in(program, goal.at(0.0))):
-            return minimise_penalised(program, penalties, run)
+        if not found and (tiers := tiers_of_penalties(program, goal.at(0.0))):
+            return minimise_penalised(program, tiers, run)
         found = replace(found, units=None) if found else minimize(program, goal.at(0.0), run)
         return found if found.x is None else replace(found, value=goal.loss(found.x))
     # A method's own tests, as of a denominator near 0, need good units as much as its engine does.

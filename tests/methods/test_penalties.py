@@ -72,3 +72,22 @@ def test_a_penalty_that_magnifies_rounding_is_not_called_optimal():
     results = solve(m)
     assert results.fuzzy.bound == approx(1 / 49, rel=1e-5)
     assert pyo.check_optimal_termination(results) == (results.fuzzy.objective == approx(1 / 49, rel=1e-5))
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1, 1e3])
+@pytest.mark.parametrize("penalties", [(1e12, 1e12), (1e6, 1e15), (1e9, 1e15)])
+def test_tiers_of_rewards_keep_the_objectives_constant(unit, penalties):
+    m = pyo.ConcreteModel()
+    m.x, m.served = pyo.Var(bounds=(0, 10)), pyo.Var(range(2), domain=pyo.Binary)
+    m.enough = pyo.Constraint(expr=m.x >= sum(m.served.values()))
+    m.cost = pyo.Objective(expr=unit * (2 * m.x + 10.3 + sum(p * (1 - m.served[k]) for k, p in enumerate(penalties))))
+    assert optimum(m) == approx(14.3 * unit, rel=1e-9)
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1])
+def test_a_squared_slack_is_not_left_within_a_rows_tolerance(unit):
+    m = pyo.ConcreteModel()
+    m.pick, m.over = pyo.Var(range(3), domain=pyo.Binary), pyo.Var(bounds=(0, None))
+    m.fits = pyo.Constraint(expr=dot([6, 5, 3], m.pick) - 9 <= m.over)
+    m.cost = pyo.Objective(expr=unit * (1000 - dot([24, 22, 13], m.pick) + 1e6 * m.over**2))
+    assert optimum(m) == approx(963 * unit, rel=1e-6)
