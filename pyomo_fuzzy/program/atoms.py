@@ -195,7 +195,7 @@ class Atoms:
             inner = np.where(is_product, layer.second(x), layer.apply("slope", u))
             for argument, slope in ((layer.first, inner), (layer.second, u)):
                 with np.errstate(all="ignore"):
-                    slopes[: argument.width] += argument.matrix.T @ np.where(outer == 0, 0.0, outer * slope)
+                    slopes[: argument.width] += argument.slopes(np.where(outer == 0, 0.0, outer * slope))
         return slopes
 
     def needed_by(self, used: Array) -> Atoms:
