@@ -63,8 +63,10 @@ def _shifted_within_bounds(program: Program, pattern: Affine, powers: Array, mov
     span = np.max(np.abs(implied_bounds(program)), axis=0) if is_curved else program.span
     ceilings = np.log2(np.where(span > 0, span, 1.0)) + 1
     room = (ceilings - powers)[movable & (span > 0)]
-    usual = float(np.median(room)) if len(room) and room.min() < -_SPREAD / 2 else np.inf
-    if usual <= _SPREAD / 2 and room.min() < (usual := min(usual, 0.0)) - _SPREAD / 2:
+    least = room.min(initial=np.inf)
+    median = float(np.median(room)) if least < -_SPREAD / 2 else np.inf
+    usual = min(median, 0.0)
+    if median <= _SPREAD / 2 and least < usual - _SPREAD / 2:
         # A variable that far outgrows its bounds may just have small coefficients, and must then not shrink the others.
         capped = np.minimum(powers, ceilings - usual)
         milder = _common_shifts(program, pattern, capped, movable)
@@ -134,7 +136,7 @@ def _relative_powers(program: Program, pattern: Affine, costs: Affine) -> Array:
     trust[is_linear[row] & (functions.matrix.indices == width)] = 0.03
     # And a cost may be a penalty, so the rows have the greater say.
     trust[(row >= len(pattern)) & (row < first_argument)] = 0.3
-    if atoms.quadratic.all():
+    if len(atoms) and atoms.quadratic.all():
         # A quadratic form has a term for each pair of variables. By their number they would outvote the linear rows.
         is_pair = atoms.take(product).mask(width + 1)[functions.matrix.indices]
         trust[is_pair] *= np.bincount(row[is_pair], minlength=len(functions))[row[is_pair]] ** -0.5
