@@ -8,14 +8,20 @@ The constraints are, in order:
 
 Unlike the square root, this form of a cone is smooth wherever an interior-point method goes, the
 apex included, and unlike y'y - t*t it is convex.
+
+An atom's column keeps the matrices sparse, but its equality is not convex, and Ipopt can stray far from it. So the
+atoms can be `tied`: whatever Ipopt holds for their values and multipliers, the true ones are used. Its steps are then
+those for the functions as the modeller wrote them.
 """
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
 from pyomo_fuzzy.numbers.shapes import Array
-from pyomo_fuzzy.program.affine import Affine
+from pyomo_fuzzy.program.affine import Affine, padded
 from pyomo_fuzzy.program.program import Program
 
 
@@ -35,6 +41,8 @@ class Derivatives:
         self.cost = np.zeros(program.width)
         # Added to each t, so that a cone that is pinned to its apex still has an interior.
         self.widening = 0.0
+        self.tied = False
+        self._asked = self._completed = np.zeros(0)
         self.linear_rows = np.flatnonzero(rows.by_row() == 0)
         self.linear, self.atoms = rows.affine.take(self.linear_rows), atoms
         self.cones, self.sign, self.cone_of = rows, rows.weight, rows.norm_of_member
@@ -55,8 +63,16 @@ class Derivatives:
             (value * np.where(self.is_product[atom] & (i == j), 2, 1))[kept],
         )
 
+    def point(self, x: Array) -> Array:
+        """The point that Ipopt's x stands for."""
+        if not self.tied or not len(self.atoms):
+            return x
+        if not np.array_equal(x, self._asked):
+            self._asked, self._completed = x.copy(), self.atoms.completed(x)
+        return self._completed
+
     def objective(self, x: Array) -> float:
-        return float(self.cost @ x)
+        return float(self.cost @ self.point(x))
 
     def gradient(self, x: Array) -> Array:
         return self.cost
@@ -66,11 +82,15 @@ class Derivatives:
         return y, x[self.head] + self.widening, np.bincount(self.cone_of, y * y, len(self.head))
 
     def constraints(self, x: Array) -> Array:
-        _, t, squares = self._cone_parts(x)
+        _, t, squares = self._cone_parts(x := self.point(x))
         atoms = self.atoms.values(x) - x[self.atoms.column]
         return np.concatenate([self.linear(x), self.sign * (squares / t - t), atoms])
 
     def jacobianstructure(self) -> tuple[Array, Array]:
+        return self._entries
+
+    @cached_property
+    def _entries(self) -> tuple[Array, Array]:
         atoms = self.atoms
         blocks = [
             (self.linear.entry_rows, self.linear.matrix.indices),
@@ -83,7 +103,7 @@ class Derivatives:
         return np.concatenate([block[0] for block in blocks]), np.concatenate([block[1] for block in blocks])
 
     def jacobian(self, x: Array) -> Array:
-        y, t, squares = self._cone_parts(x)
+        y, t, squares = self._cone_parts(x := self.point(x))
         first, second = self.atoms.first, self.atoms.second
         u = first(x)
         slope = np.where(self.is_product, second(x), self.atoms.apply("slope", u))
@@ -98,20 +118,29 @@ class Derivatives:
             ]
         )
 
+    def pull(self, x: Array, multipliers: Array) -> Array:
+        """The gradient of the constraints' weighted sum."""
+        rows, columns = self._entries
+        return np.bincount(columns, self.jacobian(x) * multipliers[rows], len(x))
+
     def hessianstructure(self) -> tuple[Array, Array]:
         i = np.concatenate([self.member, self.member, self.head, self.pairs[1]])
         j = np.concatenate([self.member, self.head[self.cone_of], self.head, self.pairs[2]])
         return np.maximum(i, j), np.minimum(i, j)
 
     def hessian(self, x: Array, multipliers: Array, objective_factor: float) -> Array:
-        y, t, squares = self._cone_parts(x)
+        y, t, squares = self._cone_parts(x := self.point(x))
         weight = 2 * self.sign * multipliers[self.first_cone : self.first_atom] / t
         bend = np.where(self.is_product, 1.0, self.atoms.apply("bend", self.atoms.first(x)))
+        of_atoms = multipliers[self.first_atom :]
+        if self.tied and len(self.atoms):
+            slopes = objective_factor * self.cost + self.pull(x, padded(multipliers[: self.first_atom], self.count))
+            of_atoms = self.atoms.total_slopes(slopes, x)[self.atoms.column]
         return np.concatenate(
             [
                 self.factor**2 * weight[self.cone_of],
                 -self.factor * y * (weight / t)[self.cone_of],
                 weight * squares / t**2,
-                self.pairs[3] * (bend * multipliers[self.first_atom :])[self.pairs[0]],
+                self.pairs[3] * (bend * of_atoms)[self.pairs[0]],
             ]
         )

@@ -83,6 +83,8 @@ class Ipopt(Backend):
     def attempts(self, cost: Array) -> Iterator[Solution]:
         self.functions.cost = padded(cost, len(self.lower))
         for number, strategy in enumerate(_STRATEGIES):
+            # Free atoms can find a way round a pole, or out of a place with no feasible point nearby.
+            self.functions.tied = number % 2 == 0
             with np.errstate(all="ignore"):
                 solution = self._solve(strategy, last=number == len(_STRATEGIES) - 1)
             yield solution
@@ -115,7 +117,7 @@ class Ipopt(Backend):
         self._set_options(problem, strategy)
         with solver_log(settings):
             x, info = problem.solve(self._start(1.0 if self.convex else 0.01))
-        message = f"Ipopt: {info['status_msg'].decode()}"
+        x, message = functions.point(x), f"Ipopt: {info['status_msg'].decode()}"
         if info["status"] not in (0, 1):
             status = _LIMITS.get(info["status"], Status.FAILED)
             if status is Status.ITERATION_LIMIT and "max_iter" not in settings.options:
@@ -129,8 +131,7 @@ class Ipopt(Backend):
         if not self.convex:
             return Solution(Status.LOCAL, x, value, duals=duals)
         # Far out, a small gradient can still hide a large gain.
-        rows, columns = functions.jacobianstructure()
-        pull = np.bincount(columns, functions.jacobian(x) * info["mult_g"][rows], len(x))
+        pull = functions.pull(x, info["mult_g"])
         residual = (functions.cost + pull - info["mult_x_L"] + info["mult_x_U"]) * (self.lower < self.upper)
         doubt = float(np.abs(residual * x).sum())
         # That is an estimate near an optimum, and says nothing at a point that is far from one.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -142,9 +142,13 @@ class Atoms:
         mask[self.column] = True
         return mask
 
-    def layers(self) -> Iterator[Atoms]:
-        for depth in np.unique(self.depth) if len(self) else ():
-            yield self.take(self.depth == depth)
+    def layers(self) -> list[Atoms]:
+        """The atoms of each depth, from the innermost."""
+        return self._layers
+
+    @cached_property
+    def _layers(self) -> list[Atoms]:
+        return [self.take(self.depth == depth) for depth in np.unique(self.depth)] if len(self) else []
 
     @cached_property
     def _by_kind(self) -> dict[str, Array]:
@@ -188,10 +192,13 @@ class Atoms:
 
     def pulled_back(self, slopes: Array, x: Array) -> Array:
         """A gradient in the variables alone, from one in all the columns, by the chain rule."""
+        return np.where(self.mask(len(slopes)), 0.0, self.total_slopes(slopes, x))
+
+    def total_slopes(self, slopes: Array, x: Array) -> Array:
+        """Each column's slope, with what it has by way of the atoms that hold it."""
         slopes = slopes.copy()
-        for layer in reversed(list(self.layers())):
+        for layer in reversed(self.layers()):
             outer, u, is_product = slopes[layer.column], layer.first(x), layer.kind == "product"
-            slopes[layer.column] = 0.0
             inner = np.where(is_product, layer.second(x), layer.apply("slope", u))
             for argument, slope in ((layer.first, inner), (layer.second, u)):
                 with np.errstate(all="ignore"):
@@ -201,7 +208,7 @@ class Atoms:
     def needed_by(self, used: Array) -> Atoms:
         """The atoms that the columns in a mask depend on."""
         used = used.copy()
-        for layer in reversed(list(self.layers())):
+        for layer in reversed(self.layers()):
             needed = layer.take(used[layer.column])
             used[needed.first.matrix.indices] = used[needed.second.matrix.indices] = True
         return self.take(used[self.column])
