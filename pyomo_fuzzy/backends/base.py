@@ -93,7 +93,7 @@ class Settings:
 class Guide:
     """Help for a global search of a program that may not be convex."""
 
-    find_start: Callable[[], Array | None]
+    find_start: Callable[[bool], Array | None]  # it is told whether the search has a point already
     may_give_up: Callable[[], bool]
     gave_up: bool = False
 

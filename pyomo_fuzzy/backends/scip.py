@@ -29,6 +29,8 @@ _DEFAULTS = {"limits/gap": 1e-8, "limits/absgap": 1e-8, "numerics/feastol": 1e-7
 _DEFAULTS["constraints/indicator/dualreductions"] = False
 # SCIP 10 can crash in its search for the symmetries of nonlinear rows, and cannot close their gap much further.
 _NONLINEAR = {"misc/usesymmetry": 0, "limits/gap": 2e-7, "limits/absgap": 5e-8}
+# Multiplied out, a square is no longer known to be positive, and a fit's bound stays far from its optimum.
+_WHOLE_SQUARES = {"expr/pow/expandmaxexponent": 1}
 # With integers and curved rows, long work at the root cost more than it gained on each shape that we tried.
 _MIXED: dict[str, Any] = {"presolving/maxrestarts": 0, "separating/maxroundsroot": 20, "heuristics/mpec/freq": -1}
 # Cuts describe a cone well enough, and the point is polished afterwards, so NLP solves only cost time.
@@ -46,7 +48,7 @@ _RETRIES: tuple[dict[str, Any], ...] = (
         "misc/allowstrongdualreds": False,
         "misc/allowweakdualreds": False,
         "lp/scaling": 2,
-        "expr/pow/expandmaxexponent": 1,
+        **_WHOLE_SQUARES,
         "randomization/randomseedshift": 1,
     },
     {"presolving/maxrounds": 0, "randomization/randomseedshift": 2},
@@ -217,11 +219,13 @@ class Scip(Backend):
         return model.getStatus() == "timelimit" and spent + seconds < end
 
     def _run_guided(self, guide: Guide) -> None:
+        if self.settings.solver == "auto" and not self.settings.options:
+            self.model.setParam("heuristics/multistart/freq", -1)  # the guide does that, and only where it is needed
         # Many small programs are over before a local search would be.
         is_small = len(self.program.atoms) <= _SMALL and not self.is_retry
         if is_small and not self._run(min(_FIRST_TRY, self.settings.remaining / 4)):
             return
-        start = guide.find_start()
+        start = guide.find_start(is_small and self.model.getNSols() > 0)
         if start is not None:
             self._offer(start)
         headway, model = Headway(), self.model
@@ -234,6 +238,14 @@ class Scip(Backend):
                 if guide.gave_up:
                     return
 
+    def _stop_at_floor(self, cost: Array) -> float:
+        """Returns the cost's least value within the bounds, which SCIP can lose sight of as it rewrites the terms."""
+        if self.guide is None:
+            return -np.inf
+        floor, model = Affine.dense(cost).range(*implied_bounds(self.program))[0][0], self.model
+        model.setParam("limits/primal", _BOTTOMLESS if floor == -np.inf else floor + model.getParam("limits/absgap"))
+        return float(floor)
+
     def _solve(self, cost: Array) -> Solution:
         model = self.model
         model.freeTransform()
@@ -241,9 +253,7 @@ class Scip(Backend):
         self._put_in_order(cost)
         if self.gap / 2 > model.getParam("limits/absgap"):
             model.setParam("limits/absgap", self.gap / 2)
-        if self.guide is not None:
-            is_open = np.isinf(Affine.dense(cost).range(*implied_bounds(self.program))[0][0])
-            model.setParam("limits/primal", _BOTTOMLESS if is_open else 1e99)
+        floor = self._stop_at_floor(cost)
         if self.settings.warm and self.settings.start is not None:
             self._offer(self.lifted.extended(self.settings.start[: self.program.width]))
         try:
@@ -257,16 +267,17 @@ class Scip(Backend):
             return Solution(Status.FAILED, message=str(error))
         name = model.getStatus()
         status = _STATUS.get(name, Status.ITERATION_LIMIT if name.endswith("limit") else Status.FAILED)
+        status = Status.OPTIMAL if name == "primallimit" and floor > -np.inf else status
         if status in (Status.INFEASIBLE, Status.UNBOUNDED):
             return Solution(status)
-        bound = -np.inf if model.isInfinity(-10 * model.getDualbound()) else model.getDualbound()
+        bound = max(floor, -np.inf if model.isInfinity(-10 * model.getDualbound()) else model.getDualbound())
         if not model.getNSols():
             return Solution(status, bound=bound, message=f"SCIP ended with {name}.")
         best, x = model.getBestSol(), np.zeros(self.plain.program.width)
         x[self.variables] = [best[self.columns[j]] for j in self.variables]
         for each in self.ordered_sets:
             each.complete(x)
-        return Solution(status, x, model.getObjVal(), bound, runaway=name == "primallimit")
+        return Solution(status, x, model.getObjVal(), bound, runaway=name == "primallimit" and floor == -np.inf)
 
 
 def _power(u: Any, exponent: float, low: float, high: float) -> Any:
@@ -279,7 +290,12 @@ def _power(u: Any, exponent: float, low: float, high: float) -> Any:
 def _tuning(program: Program) -> dict[str, Any]:
     if program.is_linear:
         return {}
-    return _NONLINEAR | ({} if not program.integer.any() else _MIXED_CONIC if program.is_conic else _MIXED)
+    if not program.integer.any():
+        return _NONLINEAR | _WHOLE_SQUARES
+    if program.is_conic:
+        return _NONLINEAR | _MIXED_CONIC
+    # With integers, one quadratic form has smaller LPs than its many squares.
+    return _NONLINEAR | _MIXED | ({} if program.atoms.quadratic.all() else _WHOLE_SQUARES)
 
 
 def _squares_of_long_sums(program: Program) -> Array:

@@ -12,13 +12,15 @@ import numpy as np
 from pyomo_fuzzy.backends.base import Guide, Settings, Solution, Status
 from pyomo_fuzzy.backends.choice import OwnMethod, candidates, load, problem_class, solver_name
 from pyomo_fuzzy.engines.guidance import Guidance
-from pyomo_fuzzy.engines.judge import LIMITS, Judge
+from pyomo_fuzzy.engines.judge import LIMITS, Judge, checked
 from pyomo_fuzzy.engines.lineup import Lineup
+from pyomo_fuzzy.engines.local_search import descended_from
 from pyomo_fuzzy.engines.run import Engine, Run
 from pyomo_fuzzy.engines.side_questions import claim_from_rays, point_without_yielding_rows, with_point
 from pyomo_fuzzy.engines.standard_form import StandardForm
 from pyomo_fuzzy.engines.units import InUnits
 from pyomo_fuzzy.errors import ModelError
+from pyomo_fuzzy.numbers.shapes import Array
 from pyomo_fuzzy.program.affine import Affine
 from pyomo_fuzzy.program.program import Program
 
@@ -145,14 +147,23 @@ class Direct(Engine):
 
     def _polished(self, form: StandardForm, cost: Affine, claim: Solution) -> Solution:
         """With the integers fixed, the continuous variables can be had to full accuracy."""
-        lifted = form.lifted.program
-        if claim.x is None or not claim.converged or not lifted.is_conic or not lifted.integer.any():
+        program, lifted = self.program, form.lifted.program
+        if claim.x is None or not claim.converged or program.integer.all():
             return claim
-        if self.program.integer.all() or (lifted.is_linear and self.program.admits(self.program.tidied(claim.x))):
-            return claim
-        fixed = lifted.fixed(lifted.integer, lifted.tidied(claim.x)).substituted()
+        x = self._conic_point(lifted, cost, claim.x) if lifted.is_conic else self._local_point(lifted, cost, claim)
+        return replace(claim, x=x) if x is not None and program.admits(program.tidied(x)) else claim
+
+    def _conic_point(self, lifted: Program, cost: Affine, x: Array) -> Array | None:
+        if not lifted.integer.any() or (lifted.is_linear and self.program.admits(self.program.tidied(x))):
+            return None
+        fixed = lifted.fixed(lifted.integer, lifted.tidied(x)).substituted()
         polished = InUnits(fixed, replace(self.run.auxiliary(), is_scaled=True), Direct).minimize(cost)
-        if polished.status is not Status.OPTIMAL or polished.x is None:
-            return claim
-        holds = self.program.admits(self.program.tidied(polished.x))
-        return replace(claim, x=polished.x) if holds else claim
+        return polished.x if polished.status is Status.OPTIMAL else None
+
+    def _local_point(self, lifted: Program, cost: Affine, claim: Solution) -> Array | None:
+        """Where a search tree's point misses its bound by no more than sloppiness, that spares a second search."""
+        if not claim.source.startswith("Scip") or checked(self.program, cost, claim).converged:
+            return None
+        assert claim.x is not None
+        x = descended_from(lifted, cost, lifted.tidied(claim.x), self.run.settings.deadline).x
+        return x if x is not None and checked(self.program, cost, replace(claim, x=x)).converged else None

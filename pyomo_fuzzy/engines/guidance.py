@@ -16,6 +16,7 @@ from pyomo_fuzzy.numbers.shapes import Array
 from pyomo_fuzzy.reductions.curvature import is_convex
 from pyomo_fuzzy.reductions.definitions import is_convex_quadratic, is_solved_as_convex
 
+_BY_ROUNDING = 0.25  # seconds: a rounded point seldom beats one that a search tree has found
 _GAVE_UP = "The global search made too little headway. To search for longer, give a timelimit; tighter bounds help too."
 
 
@@ -27,11 +28,11 @@ class Guidance:
         is_global = "scip" in solvers and not is_convex(self.lifted.program) and not is_convex_quadratic(self.program)
         self.guide = Guide(self._find_start, lambda: not is_solved_as_convex(self.program)) if is_global else None
 
-    def _find_start(self) -> Array | None:
+    def _find_start(self, has_point: bool) -> Array | None:
         judge = self.judge
         if self.run.settings.solver == "auto" and judge.best.x is None and not judge.waiting:
             self.run.note("local search for a first point", "the global search needs one to beat")
-            return self.search_locally()
+            return self.search_locally(seconds=_BY_ROUNDING if has_point and self.program.integer.any() else np.inf)
         return None if judge.best.x is None else self.lifted.extended(judge.best.x)
 
     def search_locally(self, starts: int = STARTS, seconds: float = np.inf) -> Array | None:

@@ -24,6 +24,7 @@ _ENOUGH, _LONGEST = 0.5, 60.0
 _BRIEF = {"max_iter": 200}
 # Without Ipopt, SCIP's heuristics at the root serve.
 _ROOT_ONLY = {"limits/totalnodes": 1, "separating/maxroundsroot": 1, "propagating/obbt/freq": -1}
+_AT_THE_ROOT = 2.0  # seconds
 
 
 def _starts(program: Program, given: Array | None) -> Iterator[Array]:
@@ -61,6 +62,14 @@ def _descended(program: Program, cost: Affine, settings: Settings) -> Solution:
     return Solution(Status.FAILED)
 
 
+def descended_from(program: Program, cost: Affine, x: Array, deadline: float) -> Solution:
+    """A local optimum near x, with the integers as they are there."""
+    if not has_ipopt():
+        return Solution(Status.FAILED)
+    settings = Settings(start=x, deadline=min(deadline, time.time() + _LONGEST / 4))
+    return _descended(program.fixed(program.integer, x), cost, settings)
+
+
 def best_local_point(program: Program, cost: Affine, settings: Settings, starts: int = STARTS) -> Solution:
     began = time.time()
     own = Settings(deadline=began + min(0.8 * settings.remaining, _LONGEST))
@@ -72,6 +81,9 @@ def best_local_point(program: Program, cost: Affine, settings: Settings, starts:
             break
         found = _descended(program, cost, replace(own, start=start))
         best = found if found.x is not None and found.value <= best.value else best
+    if not has_ipopt() and not own.expired:
+        found = _at_the_root(program, cost, min(own.remaining / 2, _AT_THE_ROOT))
+        best = found if found.value < best.value else best
     return best
 
 
@@ -79,7 +91,7 @@ def quick_point(program: Program, cost: Affine, settings: Settings) -> Solution:
     """A first point, where no global search is under way that would find one itself."""
     if has_ipopt() and not program.integer.any():
         return best_local_point(program, cost, settings, starts=2)
-    return _at_the_root(program, cost, min(settings.remaining / 2, 2.0))
+    return _at_the_root(program, cost, min(settings.remaining / 2, _AT_THE_ROOT))
 
 
 def _at_the_root(program: Program, cost: Affine, seconds: float) -> Solution:
@@ -98,10 +110,9 @@ def locally_optimal(program: Program, cost: Affine, x: Array) -> Array | None:
     """A point that is no worse than x, and meets the first-order conditions with its integers held."""
     held, value = program.fixed(program.integer, x), float(cost(x)[0])
     slack, end = 1e-6 * max(abs(value), float(cost.largest()[0])), time.time() + _LONGEST / 4
-    if has_ipopt():
-        found = _descended(held, cost, Settings(start=x, deadline=end))
-        if found.status is Status.LOCAL and found.value <= value + slack:
-            return found.x
+    found = descended_from(program, cost, x, end)
+    if found.status is Status.LOCAL and found.value <= value + slack:
+        return found.x
     while _least_nearby(held, cost, x) < value - slack:
         found = _at_the_root(_around(held, x, 0.02), cost, end - time.time())
         if found.x is None or found.value >= value:
