@@ -141,7 +141,11 @@ def _relative_powers(program: Program, pattern: Affine, costs: Affine) -> Array:
         is_pair = atoms.take(product).mask(width + 1)[functions.matrix.indices]
         trust[is_pair] *= np.bincount(row[is_pair], minlength=len(functions))[row[is_pair]] ** -0.5
         trust[atoms.mask(width + 1)[functions.matrix.indices]] *= 0.3
-    powers = _robust_fit(system, -logs, start, trust)[:width]
+    fitted = _robust_fit(system, -logs, start, trust)
+    powers, (before, after) = fitted[:width], (np.abs(system @ each + logs) for each in (start, fitted))
+    # Terms that no units make alike, as in each period of a plan, only make the fit drift from period to period.
+    if before.max() <= 2 * _SPREAD and trust @ (before - after) < np.ptp(powers) / 8:
+        return np.zeros(width)
     return powers if len(atoms) else powers - np.median(powers[variables])
 
 
