@@ -293,6 +293,13 @@ class Affine:
         """Each function's largest coefficient, in absolute value."""
         return self.reduced(np.maximum, np.abs(self.matrix.data), 0.0)
 
+    def lone_terms(self) -> tuple[Array, Array]:
+        """The column and the coefficient of each function with one variable; 0 and 0 for the others."""
+        lone, column, size = self.counts == 1, np.zeros(len(self), int), np.zeros(len(self))
+        first = self.matrix.indptr[:-1][lone]
+        column[lone], size[lone] = self.matrix.indices[first], self.matrix.data[first]
+        return column, size
+
     def finest(self) -> float:
         """The least coefficient that is more than the rounding of the greatest; 1 if there is none."""
         sizes = np.abs(self.matrix.data)

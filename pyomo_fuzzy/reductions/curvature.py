@@ -6,6 +6,7 @@ import numpy as np
 
 from pyomo_fuzzy.numbers.shapes import Array
 from pyomo_fuzzy.program.affine import Affine
+from pyomo_fuzzy.program.atoms import Atoms
 from pyomo_fuzzy.program.program import Program
 
 
@@ -26,6 +27,38 @@ def _rising_bends(kind: Array, least: Array, greatest: Array) -> tuple[Array, Ar
         (kind == "exp") | ((steepening | (kind == "cosh")) & right) | (flattening & left),
         np.isin(kind, ("log", "acosh")) | (steepening & left) | (flattening & right),
     )
+
+
+def _first_coefficients(functions: Affine) -> Array:
+    """Of each function's lowest column, or 1."""
+    columns = functions.matrix.indices
+    is_first = columns == functions.reduced(np.minimum, columns, -1)[functions.entry_rows]
+    return functions.reduced(np.add, functions.matrix.data * is_first, 1.0)
+
+
+def _bends_of_products(products: Atoms, program: Program) -> tuple[Array, Array]:
+    """Which are convex and which concave, of those that are u * g(v) with u = a * v + b, as x * log(x) and x / (9 - x).
+
+    For a power, a log or an exponential g, the second derivative 2 a g' + u g'' has the sign of an affine function.
+    """
+    atoms, (convex, concave) = program.atoms, np.zeros((2, len(products)), bool)
+    inner = atoms.take((atoms.depth == 1) & np.isin(atoms.kind, ("power", "log", "exp")))
+    place = np.full(program.width, -1)
+    place[inner.column] = np.arange(len(inner))
+    for u, other in ((products.first, products.second), (products.second, products.first)):
+        column, size = other.lone_terms()
+        chosen = (size != 0) & (other.constant == 0) & (place[column] >= 0)
+        g, u = inner.take(place[column[chosen]]), u.take(chosen)
+        v, p, is_power, is_exp = g.first, g.exponent, g.kind == "power", g.kind == "exp"
+        # If u is such a function of v, this is a.
+        a = _first_coefficients(u) / _first_coefficients(v)
+        is_known = (u.netted(v * -a).counts == 0) & (is_exp | (v.range(program.lower, program.upper)[0] >= 0))
+        slope = v * np.select([is_power, is_exp], [p, 0.0], 1.0) + is_exp * 1.0
+        bend = (slope * (2 * a)).netted(u * np.select([is_power, is_exp], [p * (p - 1), 1.0], -1.0))
+        least, greatest = (bend * size[chosen]).range(program.lower, program.upper)
+        convex[chosen] |= is_known & (least >= 0)
+        concave[chosen] |= is_known & (greatest <= 0)
+    return convex, concave
 
 
 def is_convex(program: Program) -> bool:
@@ -55,4 +88,6 @@ def convex_rows(program: Program) -> Array:
         )
         log_convex[layer.column] = cups & (layer.kind == "exp")
         concave[layer.column] = caps & (bends_down | (power & (p > 0) & (p < 1)))
+        if layer.depth[0] == 2 and len(products := layer.take(layer.kind == "product")):
+            convex[products.column], concave[products.column] = _bends_of_products(products, program)
     return plain_norms & _is_convex(rows.affine, convex, concave) & ~(rows.affine.touches(is_atom) & program.equality)

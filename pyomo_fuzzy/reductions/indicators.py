@@ -34,26 +34,18 @@ class Indicators:
         return replace(program, upper=upper).fixed(held, x)
 
 
-def _lone_terms(functions: Affine) -> tuple[Array, Array]:
-    """The column and the coefficient of each function with one variable; 0 and 0 for the others."""
-    lone, column, size = functions.counts == 1, np.zeros(len(functions), int), np.zeros(len(functions))
-    first = functions.matrix.indptr[:-1][lone]
-    column[lone], size[lone] = functions.matrix.indices[first], functions.matrix.data[first]
-    return column, size
-
-
 def products_as_indicators(program: Program) -> Indicators:
     """Indicators for the rows slack * switch <= 0. SCIP's bound on such a product can be false if the slack is free."""
     atoms, rows, none = program.atoms, program.rows, np.zeros(0, int)
     if not len(atoms) or not program.integer.any():
         return Indicators(program, none, none, none.astype(bool))
-    column, size = _lone_terms(rows.affine)
+    column, size = rows.affine.lone_terms()
     capped = column[(size > 0) & (rows.affine.constant == 0) & (rows.by_row() == 0)]
     is_capped = (atoms.kind == "product") & np.isin(atoms.column, capped)
     may_be_slack = (program.lower >= 0) & ~program.integer & ~atoms.mask(program.width)
     found, parts = np.zeros(len(atoms), bool), []
     for one, other in ((atoms.first, atoms.second), (atoms.second, atoms.first)):
-        (slack, weight), (binary, rise) = _lone_terms(one), _lone_terms(other)
+        (slack, weight), (binary, rise) = one.lone_terms(), other.lone_terms()
         is_switch = program.binary[binary] & (rise != 0) & (other.constant + np.minimum(rise, 0) == 0)
         chosen = is_capped & is_switch & may_be_slack[slack] & (weight > 0) & (one.constant == 0)
         found |= chosen
