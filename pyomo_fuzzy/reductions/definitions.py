@@ -2,10 +2,13 @@
 
 Within other nonlinear terms the variable is replaced by its definition, and the equality keeps only its convex side.
 That is a relaxation: where its optimum still satisfies the equality, the model is solved.
+
+A linear equality stays as it is. It can make a product concave, as a demand of 90 - 2 * price does price * demand.
 """
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,42 +22,81 @@ from pyomo_fuzzy.reductions.curvature import convex_rows, is_convex
 
 # Beyond this many equalities, a side is no longer sought row by row.
 _MOST_TRIED = 20
+_LONGEST_CHAIN = 10  # of definitions that hold one another's variables
+
+
+@dataclass(frozen=True)
+class Definitions:
+    """Equality `rows[k]` says that column `columns[k]`, whose coefficient in it is `sizes[k]`, is `functions[k]`."""
+
+    rows: Array
+    columns: Array
+    sizes: Array
+    functions: Affine
+
+    @staticmethod
+    def of(program: Program, rows: Array, columns: Array) -> Definitions:
+        equalities = program.rows.affine.take(rows)
+        is_own = equalities.matrix.indices == columns[equalities.entry_rows]
+        sizes = equalities.only(is_own).lone_terms()[1]
+        return Definitions(rows, columns, sizes, (equalities.only(~is_own) + equalities.constant) * (-1 / sizes))
 
 
 @dataclass(frozen=True)
 class Relaxation:
-    """Row i of `program` is `sides[i]` times the original's. Column `defined[k]` should equal `definitions[k]`."""
+    """Row i of `program` is `sides[i]` times the original's."""
 
     program: Program
     sides: Array
-    defined: Array
-    definitions: Affine
+    definitions: Definitions
 
     def repaired(self, original: Program, x: Array) -> Array:
-        x = original.atoms.completed(x[: original.width])
-        for _ in range(min(len(self.defined), 10)):
-            x[self.defined] = np.nan_to_num(self.definitions(x))
+        x, definitions = original.atoms.completed(x[: original.width]), self.definitions
+        for _ in range(min(len(definitions.rows), _LONGEST_CHAIN)):
+            x[definitions.columns] = np.nan_to_num(definitions.functions(x))
             x = original.atoms.completed(x)
         return x
 
+    def original_duals(self, original: Program, duals: Array, x: Array) -> Array | None:
+        """An equality also bears the slope that its variable has in the terms in which it was replaced."""
+        duals, definitions = duals * self.sides, self.definitions
+        rows = original.rows.tangents(x).widened(original.width)
+        wanted = self.program.atoms.total_slopes(rows.slopes(duals), x)[definitions.columns]
+        for _ in range(_LONGEST_CHAIN):
+            missing = wanted - original.atoms.total_slopes(rows.slopes(duals), x)[definitions.columns]
+            change = missing / definitions.sizes
+            if np.all(np.abs(change) <= 1e-9 * np.abs(duals).max()):
+                return duals
+            duals[definitions.rows] += change
+        return None
 
-def _definitions(program: Program, curved: Array) -> tuple[Array, Affine]:
-    """The columns that are the only variable outside the atoms of an equality, and what each equals."""
-    rows, is_atom = program.rows.affine.take(curved), program.atoms.mask(program.width)
-    outside = rows.without(is_atom)
-    alone = np.flatnonzero(outside.counts == 1)
-    entries = outside.matrix.indptr[alone]
-    columns, first = np.unique(outside.matrix.indices[entries], return_index=True)
-    free = ~program.integer[columns]
-    functions = rows.take(alone[first][free]).without(~is_atom)
-    return columns[free], functions * (-1 / outside.matrix.data[entries[first][free]])
+
+def _curved_definitions(program: Program, curved: Array) -> Definitions:
+    """Of the columns that are the only variable outside the atoms of an equality."""
+    column, size = program.rows.affine.without(program.atoms.mask(program.width)).lone_terms()
+    rows = np.flatnonzero(curved & (size != 0) & ~program.integer[column])
+    columns, first = np.unique(column[rows], return_index=True)
+    return Definitions.of(program, rows[first], columns)
 
 
-def _substituted(atoms: Atoms, width: int, defined: Array, definitions: Affine) -> Atoms | None:
+def _linear_definitions(program: Program, curved: Array) -> Definitions:
+    """Of one factor of a product for each linear equality, if no other equality holds it."""
+    products = program.atoms.take(program.atoms.quadratic & (program.atoms.kind == "product"))
+    uses = np.bincount(Affine.stack([products.first, products.second]).matrix.indices, minlength=program.width)
+    equalities = program.rows.affine.take(program.equality)
+    row, column = equalities.entry_rows, equalities.matrix.indices
+    is_factor = (uses[column] > 0) & ~program.integer[column]
+    usable = np.flatnonzero(is_factor & (np.bincount(column)[column] == 1) & ~curved[program.equality][row])
+    usable = usable[np.argsort(-uses[column[usable]], kind="stable")]
+    rows, first = np.unique(row[usable], return_index=True)
+    return Definitions.of(program, np.flatnonzero(program.equality)[rows], column[usable[first]])
+
+
+def _substituted(atoms: Atoms, width: int, definitions: Definitions) -> Atoms | None:
     """The atoms with definitions in their arguments; None if one would then be its own argument."""
-    is_defined = np.isin(np.arange(width), defined)
+    is_defined = np.isin(np.arange(width), definitions.columns)
     first, second = (
-        side.without(is_defined) + definitions.mixed(side.restricted(defined).matrix)
+        side.without(is_defined).netted(definitions.functions.netted_mix(side.restricted(definitions.columns).matrix))
         for side in (atoms.first, atoms.second)
     )
     depth = np.zeros(width, int)
@@ -90,21 +132,29 @@ def _convex_sides(program: Program, curved: Array) -> Array | None:
     return sides
 
 
+def _candidates(program: Program, curved: Array) -> Iterator[tuple[Atoms | None, Definitions]]:
+    """The atoms with one kind of definition or another put in."""
+    atoms, width, nonlinear = program.atoms, program.width, _curved_definitions(program, curved)
+    if curved.any():
+        inner = _substituted(atoms, width, nonlinear)
+        if inner is not None and not np.array_equal(inner.depth, atoms.depth):
+            yield inner, nonlinear
+        yield atoms, nonlinear
+    linear = _linear_definitions(program, curved)
+    if len(linear.rows) and not is_solved_as_convex(program):
+        both = [np.r_[getattr(linear, name), getattr(nonlinear, name)] for name in ("rows", "columns")]
+        yield _substituted(atoms, width, linear), Definitions.of(program, *both)
+
+
 def convex_relaxation(program: Program) -> Relaxation | None:
-    """None unless only nonlinear equalities keep the program from being convex."""
-    curved = program.equality & program.rows.affine.touches(program.atoms.mask(program.width))
-    if not curved.any():
+    """None unless only equalities keep the program from being convex."""
+    if not program.equality.any():
         return None
-    defined, definitions = _definitions(program, curved)
-    inner = _substituted(program.atoms, program.width, defined, definitions)
-    for atoms in (
-        (program.atoms,)
-        if inner is None or np.array_equal(inner.depth, program.atoms.depth)
-        else (inner, program.atoms)
-    ):
-        sides = _convex_sides(replace(program, atoms=atoms), curved)
-        if sides is not None:
+    curved = program.equality & program.rows.affine.touches(program.atoms.mask(program.width))
+    for atoms, definitions in _candidates(program, curved):
+        sides = None if atoms is None else _convex_sides(replace(program, atoms=atoms), curved)
+        if atoms is not None and sides is not None:
             relaxed = replace(program, atoms=atoms, rows=program.rows * sides, equality=program.equality & ~curved)
             if is_solved_as_convex(pruned(relaxed)):
-                return Relaxation(relaxed, sides, defined, definitions)
+                return Relaxation(relaxed, sides, definitions)
     return None
