@@ -6,6 +6,7 @@ choice being a program with no switches. With more of them, SCIP gets a floor un
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -21,7 +22,7 @@ from pyomo_fuzzy.program.program import Program
 from pyomo_fuzzy.reductions.bounds import implied_bounds
 from pyomo_fuzzy.reductions.indicators import Indicators
 
-_FEW_SWITCHES = 24
+_FEW_SWITCHES, _FEW_RUNS = 24, 4
 _DEPTH = 1e3  # of the floor: so many times the cost at the size of the rows' constants
 
 
@@ -36,12 +37,17 @@ class OpenSwitches(Engine):
         judge = Judge(self.program, cost)
         is_hard = is_open or not self.switched.program.is_linear
         is_ours = settings.solver in ("auto", "scip") and not settings.options
-        if is_hard and is_ours and len(set(self.switched.binary)) <= _FEW_SWITCHES:
+        if is_hard and is_ours and self._has_few_choices():
             verdict = ChoicesInTurn(self.switched, judge, self.run, self.build).verdict()
             if verdict is not None:
                 return verdict
         claim = self._above_a_floor(cost) if is_open else Direct(self.program, self.run).minimize(cost)
         return claim if judge.best.x is None else judge.hear(claim) or judge.unsettled()
+
+    def _has_few_choices(self) -> bool:
+        """On a linear program, SCIP branches on ordered sets far faster than they can be tried in turn."""
+        runs = math.prod(len(each.runs) for each in self.program.open_sets) if self.switched.program.is_linear else 1
+        return len(set(self.switched.binary)) <= _FEW_SWITCHES and runs <= _FEW_RUNS
 
     def _above_a_floor(self, cost: Affine) -> Solution:
         """An optimum well above the floor is the program's own. Otherwise its choice may be one with no optimum."""
