@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import gc
 from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import pairwise
 from typing import Any
 
@@ -78,11 +80,24 @@ _STATUS = {
 }
 
 
+@contextmanager
+def _without_collections() -> Iterator[None]:
+    """PySCIPOpt makes several objects for each variable, which would set off walks over the modeller's whole model."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 class Scip(Backend):
     def __init__(self, lifted: Lifted, settings: Settings):
         super().__init__(lifted, settings)
         self._build({})
 
+    @_without_collections()
     def _build(self, changes: dict[str, Any]) -> None:
         self.ordered_sets = [] if changes else self.program.open_sets
         is_idle = own_columns(self.ordered_sets, self.program)

@@ -42,12 +42,12 @@ class Integrated(Solution):
     error: float = 0.0
 
 
-def optimise_over(region: Region, switches: Switches, goal: Goal, run: Run) -> Solution:
-    """The point and the duals have the columns and rows of the region's program."""
+def optimise_over(region: Region, switches: Switches, goal: Goal, run: Run, outer: Program | None = None) -> Solution:
+    """The point and the duals have the columns and rows of the region's program. `outer` is that with its big Ms."""
     for step, why in region.notes.items():
         run.note(step, why)
     run = run.with_settings(lean=region.chooses_only_draws)
-    search = _Search(region, switches, goal, run)
+    search = _Search(region, switches, goal, run, outer)
     if region.varying:
         run.note("the risk split among the rows, and the split improved", "the joint event need not be convex")
         events = [replace(event, units=search.units) for event in region.varying]
@@ -70,7 +70,8 @@ def optimise_over(region: Region, switches: Switches, goal: Goal, run: Run) -> S
 
 
 class _Search:
-    def __init__(self, region: Region, switches: Switches, goal: Goal, run: Run):
+    def __init__(self, region: Region, switches: Switches, goal: Goal, run: Run, outer: Program | None):
+        self.region, self.outer = region, outer
         self.switches, self.goal, self.run = switches, goal, run
         self.is_plain = isinstance(goal, Plain | Worst) and all(isinstance(leaf, Plain) for leaf in leaves(goal))
         units = None
@@ -82,11 +83,16 @@ class _Search:
     def quietly(self, program: Program) -> Solution:
         return self.solve(program, self.run.inner())
 
+    def _with_big_ms(self, program: Program) -> Program:
+        if program is self.region.program and self.outer is not None:
+            return self.outer
+        return self.switches.linearised(program)[0]
+
     def _master(self, goal: Goal, run: Run) -> Solve:
         def solve(program: Program) -> Solution:
             start, switches = run.settings.start, self.switches
             own = run if start is None else run.with_settings(start=padded(start, program.width))
-            found = optimise(switches.linearised(program)[0], goal, own)
+            found = optimise(self._with_big_ms(program), goal, own)
             if found.x is None or not len(switches):
                 return found
             # A row that is switched off has all the room there is.

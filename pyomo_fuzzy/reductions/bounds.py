@@ -99,5 +99,7 @@ def near_linear_rows(program: Program) -> Array:
     x = np.clip(0.0, program.lower, program.upper)
     for _ in range(100):
         excess = np.where(equality, rows(x), np.maximum(rows(x), 0.0))
+        if not excess.any():
+            break
         x = np.clip(x - rows.slopes(excess / squares), program.lower, program.upper)
     return x

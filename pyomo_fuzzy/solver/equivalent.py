@@ -131,8 +131,9 @@ class Equivalent:
     def solve(self, objective: Objective, run: Run) -> Solution:
         """`run` comes from `prepared`."""
         self._note_choices(run)
+        switches = self.translation.switches
         with self.reading.naming():
-            solution = self.settled(optimise_over(self.region, self.translation.switches, objective.goal, run))
+            solution = self.settled(optimise_over(self.region, switches, objective.goal, run, self.outer))
             if solution.status is Status.INFEASIBLE and self.translation.jumps.margins.any():
                 return self._within_margins(objective, run)
             solution = within_sight(self.reading, solution)
