@@ -19,7 +19,7 @@ from pyomo.environ import Block, Var, units
 from pyomo.gdp import Disjunct
 
 from pyomo_fuzzy.components.arguments import by_position, entry_name, is_rule, unknown_keyword
-from pyomo_fuzzy.components.pyomo_internals import Component, NoValueError, introduce_to_scip
+from pyomo_fuzzy.components.pyomo_internals import Component, NoValueError, introduce_to_scip, kinds_in
 from pyomo_fuzzy.components.uncertain import UncertainData, UncertainParam
 from pyomo_fuzzy.errors import ModelError, nearest
 
@@ -227,7 +227,7 @@ def has_adaptive_vars(component: Any) -> bool:
     model = component
     while model.parent_block() is not None:
         model = model.parent_block()
-    if not hasattr(model, "component_objects"):
+    if not hasattr(model, "component_objects") or Expression not in kinds_in(model):
         return False
     return any(isinstance(e, AdaptiveVar) for e in model.component_objects(Expression, descend_into=(Block, Disjunct)))
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import sys
 import weakref
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from difflib import get_close_matches
 from importlib import import_module
@@ -16,7 +16,8 @@ from pyomo.core.base.global_set import UnindexedComponent_set
 from pyomo.core.base.param import Param, ParamData
 from pyomo.core.base.PyomoModel import ModelSolution, ModelSolutions
 from pyomo.environ import Any as AnyValue
-from pyomo.environ import Constraint
+from pyomo.environ import Block, Constraint
+from pyomo.gdp import Disjunct
 from pyomo.opt import OptSolver
 from pyomo.util import check_units
 
@@ -38,6 +39,25 @@ def introduce_to_scip(kind: type, like: type) -> None:
     with suppress(ImportError, AttributeError, KeyError):
         handlers = import_module("pyomo.contrib.solver.solvers.scip.base")._operator_map
         handlers[kind] = handlers[like]
+
+
+def inner_blocks(block: Any) -> Iterable[Any]:
+    """The Blocks and Disjuncts that are declared on a block. Most have none, which Pyomo is slow to find."""
+    if Block not in block._ctypes and Disjunct not in block._ctypes:
+        return ()
+    return block.component_data_objects((Block, Disjunct), descend_into=False)
+
+
+def kinds_in(model: Any) -> set[type]:
+    """The types of the components in a model and its Blocks and Disjuncts, active or not."""
+    kinds, blocks, seen = set[type](), [model], {id(model)}
+    for block in blocks:
+        kinds.update(block._ctypes)
+        for inner in inner_blocks(block):
+            if id(inner) not in seen:
+                seen.add(id(inner))
+                blocks.append(inner)
+    return kinds
 
 
 def _check_units_of_uncertain_bounds() -> None:

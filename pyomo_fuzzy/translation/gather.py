@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from pyomo_fuzzy.components.random_param import FuzzyRandomParam
 from pyomo_fuzzy.errors import ModelError
 from pyomo_fuzzy.numbers.array import FuzzyArray
 from pyomo_fuzzy.numbers.randomness import Draws
+from pyomo_fuzzy.numbers.shapes import Array
 from pyomo_fuzzy.program.affine import Affine, matrix_of
 from pyomo_fuzzy.program.atoms import Atoms
 from pyomo_fuzzy.program.program import Program
@@ -69,10 +71,17 @@ def gather_parameters(components: list[Any]) -> Parameters:
     return Parameters(numbers, std, correlated, oblique, samples, laws)
 
 
+def _as_table(records: Iterable[tuple[Any, ...]], width: int) -> Array:
+    """NaN stands for None. NumPy reads a flat list several times faster than one of tuples."""
+    return np.array(list(chain.from_iterable(records)), float).reshape(-1, width)
+
+
 def gather_box(dissector: Dissector) -> Program:
     """The columns with their bounds and definitions, and no rows."""
-    domains = np.array([_FREE if v is None else domain_of(v) for v in dissector.variables], float).reshape(-1, 3)
-    domains[list(dissector.added)] = np.reshape(list(dissector.added.values()), (-1, 3))
+    added = dissector.added
+    domains = _as_table(
+        (added.get(j, _FREE) if v is None else domain_of(v) for j, v in enumerate(dissector.variables)), 3
+    )
     integer = domains[:, 2] > 0
     lower = np.where(domains[:, 0] > -INFINITE, domains[:, 0], -np.inf)
     upper = np.where(domains[:, 1] < INFINITE, domains[:, 1], np.inf)
@@ -87,11 +96,11 @@ def gather_box(dissector: Dissector) -> Program:
 def affine_of(functions: Sequence[Linear], width: int) -> Affine:
     if not functions:
         return Affine.constants([]).widened(width)
-    entries = np.array([(row, *pair) for row, pairs in enumerate(functions) for pair in pairs]).reshape(-1, 3)
-    held = entries[:, 1] != NONE
-    constant = np.bincount(entries[~held, 0].astype(int), entries[~held, 2], len(functions)).astype(float)
-    rows, columns, values = entries[held].T
-    return Affine(matrix_of(rows, columns, values, (len(functions), width)), constant)
+    rows = np.arange(len(functions)).repeat(list(map(len, functions)))
+    columns, values = _as_table(chain.from_iterable(functions), 2).T
+    held = columns != NONE
+    constant = np.bincount(rows[~held], values[~held], len(functions)).astype(float)
+    return Affine(matrix_of(rows[held], columns[held], values[held], (len(functions), width)), constant)
 
 
 def _atoms(dissector: Dissector) -> Atoms:

@@ -14,6 +14,7 @@ from pyomo.dae import DerivativeVar
 from pyomo.gdp import Disjunct
 
 from pyomo_fuzzy.components.adaptive import has_adaptive_vars
+from pyomo_fuzzy.components.pyomo_internals import kinds_in
 from pyomo_fuzzy.errors import ModelError
 from pyomo_fuzzy.numbers.shapes import Array
 from pyomo_fuzzy.program.reading import Reading
@@ -45,7 +46,7 @@ def entries_of(given: Any, keyword: str) -> list[Any]:
 def refuse_foreign(model: Any, understood: Collection[type] = _ALGEBRAIC) -> None:
     """Refuse active components that restrict the model in ways that the caller does not see."""
     require_constructed(model)
-    for kind in model.collect_ctypes(active=True):
+    for kind in kinds_in(model):
         if issubclass(kind, ActiveComponent) and kind not in understood:
             for component in active(model, kind):
                 way_out = (
@@ -152,8 +153,10 @@ def declared_place(model: Any, kind: type) -> Callable[[Any], int]:
 
 def objectives_in_order(model: Any) -> list[Any]:
     """The active objectives, in the order in which the modeller declared them or their originals."""
-    objectives, records = active(model, pyo.Objective), records_of(model)
-    place = declared_place(model, pyo.Objective)
+    objectives = active(model, pyo.Objective)
+    if len(objectives) < 2:
+        return objectives
+    records, place = records_of(model), declared_place(model, pyo.Objective)
     return sorted(objectives, key=lambda objective: place(origins(records, objective)[-1]))
 
 

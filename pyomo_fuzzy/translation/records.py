@@ -6,10 +6,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap
-from pyomo.gdp import Disjunct
 
+from pyomo_fuzzy.components.pyomo_internals import inner_blocks
 from pyomo_fuzzy.errors import ModelError
 from pyomo_fuzzy.translation.scopes import is_live
 from pyomo_fuzzy.translation.snapshot import Snapshot
@@ -89,7 +88,7 @@ def record_of(block: Any) -> Record | None:
 
 
 def _live_blocks(block: Any) -> Iterator[Any]:
-    for inner in block.component_data_objects((pyo.Block, Disjunct), descend_into=False):
+    for inner in inner_blocks(block):
         if is_live(inner):
             yield inner
             yield from _live_blocks(inner)

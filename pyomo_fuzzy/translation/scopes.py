@@ -9,6 +9,7 @@ import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap, ComponentSet
 from pyomo.gdp import Disjunct, Disjunction
 
+from pyomo_fuzzy.components.pyomo_internals import kinds_in
 from pyomo_fuzzy.errors import ModelError
 
 
@@ -22,7 +23,7 @@ def require_constructed(model: Any) -> None:
 def active(model: Any, kind: type) -> list[Any]:
     """The active components of a kind, but for those in the model's Disjuncts."""
     require_constructed(model)
-    return list(model.component_data_objects(kind, active=True, descend_into=True))
+    return list(model.component_data_objects(kind, active=True, descend_into=True)) if kind in kinds_in(model) else []
 
 
 def blocks_around(component: Any) -> list[Any]:
