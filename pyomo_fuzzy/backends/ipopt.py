@@ -82,9 +82,10 @@ class Ipopt(Backend):
 
     def attempts(self, cost: Array) -> Iterator[Solution]:
         self.functions.cost = padded(cost, len(self.lower))
+        is_checked = "derivative_test" in self.settings.options  # which varies each column on its own
         for number, strategy in enumerate(_STRATEGIES):
             # Free atoms can find a way round a pole, or out of a place with no feasible point nearby.
-            self.functions.tied = number % 2 == 0
+            self.functions.tied = number % 2 == 0 and not is_checked
             with np.errstate(all="ignore"):
                 solution = self._solve(strategy, last=number == len(_STRATEGIES) - 1)
             yield solution
