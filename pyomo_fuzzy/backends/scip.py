@@ -62,6 +62,7 @@ _LEAKY = 1e6
 _BOTTOMLESS = -1e13
 # A program with no more atoms than this is searched for so many seconds before a local search is called for.
 _SMALL, _FIRST_TRY = 500, 1.0
+_LATER_GAP = 6e-7  # after that: the last digits can take for ever, but a wider gap leaves the point little room
 _LONG_SUM = 300
 _FUNCTIONS = {
     "exp": pyscipopt.exp,
@@ -240,6 +241,8 @@ class Scip(Backend):
         is_small = len(self.program.atoms) <= _SMALL and not self.is_retry
         if is_small and not self._run(min(_FIRST_TRY, self.settings.remaining / 4)):
             return
+        if "limits/gap" not in self.settings.options:
+            self.model.setParam("limits/gap", _LATER_GAP)
         start = guide.find_start(is_small and self.model.getNSols() > 0)
         if start is not None:
             self._offer(start)
