@@ -41,10 +41,7 @@ def _for_scaled(program: Program, run: Run) -> Engine:
         and run.settings.solver == "auto"
         and (relaxation := convex_relaxation(program))
     ):
-        if np.array_equal(relaxation.program.equality, program.equality):
-            run.note("variables replaced by their definitions", "the products are then convex")
-        else:
-            run.note("nonlinear equalities relaxed to their convex side", "the optimum often satisfies them anyway")
+        run.note(*relaxation.step)
         return Relaxed(program, relaxation, engine_for(relaxation.program, run, no_costs), run)
     if suits_tangents(program, run):
         return Tangents(program, run, lambda: _seconded(program, run))

@@ -81,10 +81,9 @@ class Relaxed(Engine):
         if claim.status is not Status.UNBOUNDED and not claim.runaway:
             if claim.x is not None:
                 repaired = self.relaxation.repaired(self.program, claim.x)
-                if claim.duals is not None:
-                    claim = replace(claim, duals=self.relaxation.original_duals(self.program, claim.duals, claim.x))
-                if self.program.admits(self.program.tidied(repaired)):
-                    claim = replace(claim, x=repaired)
+                x = repaired if self.program.admits(self.program.tidied(repaired)) else claim.x
+                duals = None if claim.duals is None else self.relaxation.original_duals(self.program, claim.duals, x)
+                claim = replace(claim, x=x, duals=duals)
             if verdict := judge.hear(claim):
                 return verdict
         self.run.note("the equalities restored", "the relaxation's optimum does not satisfy them")

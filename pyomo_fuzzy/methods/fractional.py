@@ -85,17 +85,18 @@ def by_relaxation(program: Program, goal: Fraction, run: Run) -> Solution | None
     ratio = affine_ratio(relaxed, goal)
     if ratio is None or not ratio.conic.program.is_conic:
         return None
-    run.note("nonlinear equalities relaxed to their convex side", "the optimum often satisfies them all the same")
+    run.note(*relaxation.step)
     found = charnes_cooper(relaxed, goal, ratio, run.inner())
     if found.status is not Status.OPTIMAL or found.x is None:
         return found if found.status is Status.INFEASIBLE else None
     x = attaining(program, goal, relaxation.repaired(program, found.x), found.value)
-    duals = None if found.duals is None else found.duals[: len(program.rows)] * relaxation.sides
-    return (
-        None
-        if x is None
-        else replace(found, x=x, value=goal.loss(x), bound=min(found.bound, goal.loss(x)), duals=duals)
-    )
+    if x is None:
+        return None
+    loss, duals = goal.loss(x), found.duals
+    if duals is not None:
+        gradient = goal.at(loss).tangents(x).coefficients(program.width) / goal.slope(x, loss)
+        duals = relaxation.original_duals(program, duals[: len(program.rows)], x, gradient)
+    return replace(found, x=x, value=loss, bound=min(found.bound, loss), duals=duals)
 
 
 def by_denominator(program: Program, goal: Fraction, run: Run) -> Solution | None:

@@ -49,6 +49,14 @@ class Relaxation:
     program: Program
     sides: Array
     definitions: Definitions
+    is_equivalent: bool  # whether all the equalities are kept
+
+    @property
+    def step(self) -> tuple[str, str]:
+        """What was done and why, for the route."""
+        if self.is_equivalent:
+            return "variables replaced by their definitions", "the products are then convex"
+        return "nonlinear equalities relaxed to their convex side", "the optimum often satisfies them all the same"
 
     def repaired(self, original: Program, x: Array) -> Array:
         x, definitions = original.atoms.completed(x[: original.width]), self.definitions
@@ -57,13 +65,16 @@ class Relaxation:
             x = original.atoms.completed(x)
         return x
 
-    def original_duals(self, original: Program, duals: Array, x: Array) -> Array | None:
-        """An equality also bears the slope that its variable has in the terms in which it was replaced."""
+    def original_duals(self, original: Program, duals: Array, x: Array, cost: Array | float = 0.0) -> Array | None:
+        """An equality also bears the slope that its variable has in the terms in which it was replaced.
+
+        `cost` is the objective's gradient in the columns, which matters if it holds atoms.
+        """
         duals, definitions = duals * self.sides, self.definitions
         rows = original.rows.tangents(x).widened(original.width)
-        wanted = self.program.atoms.total_slopes(rows.slopes(duals), x)[definitions.columns]
+        wanted = self.program.atoms.total_slopes(cost + rows.slopes(duals), x)[definitions.columns]
         for _ in range(_LONGEST_CHAIN):
-            missing = wanted - original.atoms.total_slopes(rows.slopes(duals), x)[definitions.columns]
+            missing = wanted - original.atoms.total_slopes(cost + rows.slopes(duals), x)[definitions.columns]
             change = missing / definitions.sizes
             if np.all(np.abs(change) <= 1e-9 * np.abs(duals).max()):
                 return duals
@@ -156,5 +167,5 @@ def convex_relaxation(program: Program) -> Relaxation | None:
         if atoms is not None and sides is not None:
             relaxed = replace(program, atoms=atoms, rows=program.rows * sides, equality=program.equality & ~curved)
             if is_solved_as_convex(pruned(relaxed)):
-                return Relaxation(relaxed, sides, definitions)
+                return Relaxation(relaxed, sides, definitions, not curved.any())
     return None
