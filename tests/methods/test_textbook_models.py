@@ -1,0 +1,80 @@
+"""Small nonlinear models from the textbooks, each of which must be proven, against a known or independent optimum."""
+
+import math
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from helpers import dot, model, needs_ipopt, optimum, solve, values
+from pytest import approx
+from scipy.optimize import minimize
+
+WITH_A_ZERO = {
+    "rosenbrock": lambda x, y: 100 * (y - x**2) ** 2 + (1 - x) ** 2,
+    "himmelblau": lambda x, y: (x**2 + y - 11) ** 2 + (x + y**2 - 7) ** 2,
+    "beale": lambda x, y: (1.5 - x + x * y) ** 2 + (2.25 - x + x * y**2) ** 2 + (2.625 - x + x * y**3) ** 2,
+    "waves": lambda x, y: (2 - pyo.cos(math.pi * x) - pyo.cos(math.pi * y)) * x**2 * y**2,
+}
+
+
+@pytest.mark.parametrize("name", WITH_A_ZERO)
+@pytest.mark.parametrize("bounds", [(0, 4), (-5, 5), (None, None)])
+@pytest.mark.parametrize("constant", [0, 7])
+def test_a_function_that_is_least_at_zero(name, bounds, constant):
+    m = model(2, bounds=bounds, initialize=1.5)
+    m.obj = pyo.Objective(expr=WITH_A_ZERO[name](*m.x.values()) + constant)
+    assert optimum(m, timelimit=30) == approx(constant, abs=1e-6)
+
+
+def test_the_least_value_within_the_bounds_is_not_claimed_where_rows_forbid_it():
+    m = model(2, bounds=(-2, 2))
+    x, y = m.x.values()
+    m.disc = pyo.Constraint(expr=x**2 + y**2 <= 1)
+    m.obj = pyo.Objective(expr=WITH_A_ZERO["rosenbrock"](x, y))
+    turn = np.linspace(0, 2 * np.pi, 10**6)
+    assert optimum(m, timelimit=30) == approx(WITH_A_ZERO["rosenbrock"](np.cos(turn), np.sin(turn)).min(), rel=1e-5)
+
+
+def test_a_fit_of_an_exponential_decay():
+    times = np.arange(15) / 3
+    seen = 5 * np.exp(-0.6 * times) + np.random.default_rng(1).normal(0, 0.1, 15)
+    m = model(2, bounds=(0, 20))
+    pairs = zip(times.tolist(), seen.tolist(), strict=True)
+    m.obj = pyo.Objective(expr=sum((m.x[1] * pyo.exp(-m.x[2] * t) - y) ** 2 for t, y in pairs))
+    fitted = minimize(lambda p: np.sum((p[0] * np.exp(-p[1] * times) - seen) ** 2), [5, 0.6])
+    assert optimum(m, timelimit=30) == approx(fitted.fun, rel=1e-5)
+
+
+@needs_ipopt
+@pytest.mark.parametrize("seed", [1, 3])
+def test_a_logistic_fit_takes_ipopt_few_steps(seed):
+    rng = np.random.default_rng(seed)
+    features = rng.normal(size=(200, 4))
+    signed = features * np.sign(features[:, 0] + rng.normal(0, 1, 200))[:, None]
+    m = model(4, bounds=(-10, 10))
+    m.obj = pyo.Objective(expr=sum(pyo.log(1 + pyo.exp(-dot(row, m.x))) for row in signed))
+    fitted = minimize(lambda w: np.logaddexp(0, -signed @ w).sum(), np.zeros(4))
+    assert optimum(m, solver="ipopt", options={"max_iter": 20}) == approx(fitted.fun, rel=1e-6)
+
+
+@needs_ipopt
+def test_a_point_that_is_off_its_bounds_by_the_solvers_tolerance_is_polished():
+    matrix = np.random.default_rng(1).uniform(0, 10, (12, 12))
+    m = model(12)
+    m.whole = pyo.Constraint(expr=sum(m.x.values()) == 1)
+    m.obj = pyo.Objective(expr=sum(matrix[i - 1, j - 1] * m.x[i] * m.x[j] for i in m.J for j in m.J))
+    assert optimum(m, timelimit=30) == approx(matrix.diagonal().min(), rel=1e-6)
+
+
+@pytest.mark.parametrize("years", [20, 60])
+def test_a_fishery_keeps_its_units_from_year_to_year(years):
+    m = model(years, bounds=(10, 1000))
+    m.catch = pyo.Var(m.J, bounds=(0, 300))
+    before = {t: m.x[t - 1] if t > 1 else 400 for t in m.J}
+    m.growth = pyo.Constraint(
+        m.J, rule=lambda m, t: m.x[t] == before[t] + 0.4 * before[t] * (1 - before[t] / 1000) - m.catch[t]
+    )
+    m.obj = pyo.Objective(expr=sum(0.95**t * m.catch[t] for t in m.J), sense=pyo.maximize)
+    pyo.assert_optimal_termination(solve(m, timelimit=30))
+    # The golden rule: the stock is held where its marginal growth is the rate of discount.
+    assert values(m.x)[5] == approx((1.4 - 1 / 0.95) / 0.8 * 1000, rel=2e-3)

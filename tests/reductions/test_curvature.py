@@ -1,0 +1,59 @@
+"""What is called convex must be so, by second differences on a grid."""
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from helpers import model, needs_ipopt, optimum
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from pytest import approx
+
+from pyomo_fuzzy.reductions.curvature import is_convex
+from pyomo_fuzzy.solver.equivalent import equivalent_of, make_run
+
+OUTER = [lambda v, _, p=p: v**p for p in (-2, -1, -0.5, 0.5, 1.5, 2, 3)]
+OUTER += [lambda v, library: library.log(v), lambda v, library: library.exp(v)]
+factors = st.sampled_from([-2, -1, -0.5, 0.5, 1, 3])
+offsets = st.sampled_from([-4, -1, 0, 0.5, 2, 9])
+
+
+def is_called_convex(function, bounds):
+    m = model(2, bounds=bounds)
+    m.limit = pyo.Constraint(expr=function(*m.x.values()) <= 100)
+    return is_convex(equivalent_of(m, make_run()).program)
+
+
+@settings(max_examples=400)
+@given(st.sampled_from(OUTER), factors, offsets, factors, offsets, factors, st.sampled_from([1, 1, 1, 2]))
+def test_a_product_that_is_called_convex_is(outer, a, b, c, d, sign, turn):
+    def function(x, y, library=pyo):
+        return (a * x + a * turn * y + b) * (sign * outer(c * x + c * y + d, library))
+
+    if is_called_convex(function, (0.25, 1.5)):
+        first, second = np.random.default_rng(0).uniform(0.25, 1.5, (2, 2, 2000))
+        ends = (function(*first, np) + function(*second, np)) / 2
+        assert np.all(function(*(first + second) / 2, np) <= ends + 1e-9 * np.abs(ends) + 1e-12)
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda x, y: x * pyo.log(x / 3),
+        lambda x, y: (x + y) / (9 - x - y),
+        lambda x, y: -5 * x / (2 + x),
+        lambda x, y: x * pyo.exp(x),
+        lambda x, y: x * pyo.sqrt(x),
+    ],
+)
+def test_common_products_are_known_to_be_convex(function):
+    assert is_called_convex(function, (0, 4))
+    assert not is_called_convex(lambda x, y: -function(x, y), (0, 4))
+
+
+@needs_ipopt
+def test_parallel_queues_share_their_load_by_the_square_root_rule():
+    rates = np.random.default_rng(1).uniform(8, 15, 40)
+    m = model(40, bounds=lambda _, j: (0, rates[j - 1] - 0.01))
+    m.served = pyo.Constraint(expr=sum(m.x.values()) == 0.7 * rates.sum())
+    m.obj = pyo.Objective(expr=sum(m.x[j] / (rates[j - 1] - m.x[j]) for j in m.J))
+    assert optimum(m) == approx(np.sqrt(rates).sum() ** 2 / (0.3 * rates.sum()) - 40, rel=1e-6)
