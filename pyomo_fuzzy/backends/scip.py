@@ -19,6 +19,7 @@ from pyomo_fuzzy.backends.interrupt import interruptibly
 from pyomo_fuzzy.numbers.shapes import Array
 from pyomo_fuzzy.program.affine import Affine, padded
 from pyomo_fuzzy.program.elementary import Library
+from pyomo_fuzzy.program.ordered_sets import OrderedSets
 from pyomo_fuzzy.program.program import Program
 from pyomo_fuzzy.reductions.bounds import implied_bounds
 from pyomo_fuzzy.reductions.indicators import as_indicators
@@ -100,7 +101,7 @@ class Scip(Backend):
 
     @_without_collections()
     def _build(self, changes: dict[str, Any]) -> None:
-        self.ordered_sets = [] if changes else self.program.open_sets
+        self.ordered_sets = OrderedSets() if changes else self.program.open_sets
         is_idle = own_columns(self.ordered_sets, self.program)
         rest = with_hulls(without(is_idle, self.program), self.ordered_sets)
         self.switched = switched = as_indicators(rest, 0.0 if changes else _LEAKY)
@@ -118,9 +119,7 @@ class Scip(Backend):
         self.ordering, self.ordering_rows = Ordering([], self.program.width), list[Any]()
         self._add_columns(program, padded(is_idle, program.width))
         self._add_rows(program)
-        for each in self.ordered_sets:
-            add = self.model.addConsSOS1 if each.level == 1 else self.model.addConsSOS2
-            add([self.columns[j] for j in each.members], list(range(len(each.members))))
+        self._add_sets(self.ordered_sets)
         for slack, binary, value in zip(switched.slack, switched.binary, switched.value.tolist(), strict=True):
             self.model.addConsIndicator(self.columns[slack] <= 0, self.columns[binary], activeone=value)
 
@@ -169,6 +168,13 @@ class Scip(Backend):
                 bodies[row] += weight * pyscipopt.sqrt(squares)
         for body, equality in zip(bodies, program.equality, strict=True):
             self.model.addCons(body == 0 if equality else body <= 0)
+
+    def _add_sets(self, sets: OrderedSets) -> None:
+        members, starts = [self.columns[j] for j in sets.columns.tolist()], np.flatnonzero(sets.place == 0)
+        spans = pairwise([*starts.tolist(), len(members)])
+        for (start, end), level in zip(spans, sets.level[starts].tolist(), strict=True):
+            add = self.model.addConsSOS1 if level == 1 else self.model.addConsSOS2
+            add(members[start:end], list(range(end - start)))
 
     def _absolute(self, argument: Any) -> Any:
         """|k| as the sum of its two parts, of which one is 0. That needs no bounds."""
@@ -293,8 +299,7 @@ class Scip(Backend):
             return Solution(status, bound=bound, message=f"SCIP ended with {name}.")
         best, x = model.getBestSol(), np.zeros(self.plain.program.width)
         x[self.variables] = [best[self.columns[j]] for j in self.variables]
-        for each in self.ordered_sets:
-            each.complete(x)
+        self.ordered_sets.complete(x)
         return Solution(status, x, model.getObjVal(), bound, runaway=name == "primallimit" and floor == -np.inf)
 
 

@@ -41,10 +41,7 @@ def _curved_columns(program: Program) -> Array:
 
 def _set_members(program: Program) -> Array:
     """Those that have a big M. Without their bounds, SCIP can branch on an ordered set for ever."""
-    members = np.zeros(program.width, bool)
-    for each in program.ordered_sets:
-        members[each.members] = True
-    return members & (program.span <= GREATEST_M)
+    return (np.bincount(program.ordered_sets.columns, minlength=program.width) > 0) & (program.span <= GREATEST_M)
 
 
 class LooseLimits(Engine):

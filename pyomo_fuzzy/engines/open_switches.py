@@ -6,7 +6,6 @@ choice being a program with no switches. With more of them, SCIP gets a floor un
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -46,8 +45,8 @@ class OpenSwitches(Engine):
 
     def _has_few_choices(self) -> bool:
         """On a linear program, SCIP branches on ordered sets far faster than they can be tried in turn."""
-        runs = math.prod(len(each.runs) for each in self.program.open_sets) if self.switched.program.is_linear else 1
-        return len(set(self.switched.binary)) <= _FEW_SWITCHES and runs <= _FEW_RUNS
+        is_scips = self.switched.program.is_linear and np.count_nonzero(self.program.open_sets.runs >= 0) > _FEW_RUNS
+        return len(set(self.switched.binary)) <= _FEW_SWITCHES and not is_scips
 
     def _above_a_floor(self, cost: Affine) -> Solution:
         """An optimum well above the floor is the program's own. Otherwise its choice may be one with no optimum."""

@@ -11,7 +11,7 @@ import numpy as np
 from pyomo_fuzzy.numbers.shapes import Array
 from pyomo_fuzzy.program.affine import Affine, padded
 from pyomo_fuzzy.program.atoms import Atoms
-from pyomo_fuzzy.program.ordered_set import OrderedSet
+from pyomo_fuzzy.program.ordered_sets import OrderedSets
 from pyomo_fuzzy.program.rows import Rows
 
 
@@ -29,8 +29,8 @@ class Program:
     rows: Rows = field(default_factory=lambda: Rows(Affine.constants([])))
     equality: Array = field(default_factory=lambda: np.zeros(0, bool))
     atoms: Atoms = field(default_factory=Atoms)
-    # The rows already say what these do, so nothing is lost where they are dropped.
-    ordered_sets: tuple[OrderedSet, ...] = ()
+    # Native ones. The rows already say what they do, so nothing is lost where they are dropped.
+    ordered_sets: OrderedSets = field(default_factory=OrderedSets)
 
     @property
     def width(self) -> int:
@@ -55,10 +55,10 @@ class Program:
         return not len(self.atoms) and bool(np.all(self.rows.weight > 0))
 
     @property
-    def open_sets(self) -> list[OrderedSet]:
+    def open_sets(self) -> OrderedSets:
         """The ordered sets whose choice is neither relaxed nor made."""
-        is_open = self.integer & (self.lower < self.upper)
-        return [each for each in self.ordered_sets if is_open[each.runs].all()]
+        is_open, runs = self.integer & (self.lower < self.upper), self.ordered_sets.runs
+        return self.ordered_sets.where_all(is_open[runs] | (runs < 0))
 
     def with_columns(self, lower: Any, upper: Any, integer: bool = False) -> tuple[Program, Array]:
         """The program with further columns, and their numbers."""

@@ -6,18 +6,17 @@ import numpy as np
 
 from pyomo_fuzzy.numbers.shapes import Array
 from pyomo_fuzzy.program.affine import Affine
-from pyomo_fuzzy.program.ordered_set import OrderedSet
+from pyomo_fuzzy.program.ordered_sets import OrderedSets
 from pyomo_fuzzy.program.program import Program
 from pyomo_fuzzy.reductions.conic import pruned
 
 _WIDEST = 1e5  # a bound beyond this would make too small a coefficient
 
 
-def own_columns(sets: list[OrderedSet], program: Program) -> Array:
+def own_columns(sets: OrderedSets, program: Program) -> Array:
     """The columns that only serve to say in rows what the sets say."""
     own = np.zeros(program.width, bool)
-    for each in sets:
-        own[each.own_columns] = True
+    own[sets.own_columns] = True
     own[program.atoms.column[program.atoms.first.touches(own)]] = True
     return own
 
@@ -31,15 +30,14 @@ def without(columns: Array, program: Program) -> Program:
     return pruned(program.take(~program.rows.touches(columns) & ~is_void).fixed(columns, nothing))
 
 
-def with_hulls(program: Program, sets: list[OrderedSet]) -> Program:
+def with_hulls(program: Program, sets: OrderedSets) -> Program:
     """Members that are `level` places apart exclude each other, so the shares of their bounds add up to at most 1.
 
     The binaries' rows imply that. Without it, the relaxation knows nothing of the sets.
     """
     if not sets:
         return program
-    members = np.concatenate([each.members for each in sets])
-    group = np.concatenate([2 * k + np.arange(len(each.members)) % each.level for k, each in enumerate(sets)])
+    members, group = sets.columns, 2 * sets.owner + sets.place % sets.level
     lower, upper = program.lower[members], program.upper[members]
     end = np.where(lower >= 0, upper, np.where(upper <= 0, lower, np.inf))
     held = (np.abs(end) < _WIDEST) & (np.abs(end) > 1 / _WIDEST)

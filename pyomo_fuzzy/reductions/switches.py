@@ -13,7 +13,7 @@ import numpy as np
 
 from pyomo_fuzzy.numbers.shapes import Array
 from pyomo_fuzzy.program.affine import Affine, matrix_of
-from pyomo_fuzzy.program.ordered_set import OrderedSet
+from pyomo_fuzzy.program.ordered_sets import OrderedSets
 from pyomo_fuzzy.program.program import Program
 from pyomo_fuzzy.program.rows import Rows
 from pyomo_fuzzy.reductions.big_m import GREATEST_M, big_m_for
@@ -42,7 +42,7 @@ class Switches:
     off: Array
     both: Array
     group: Array
-    ordered_sets: tuple[OrderedSet, ...] = ()
+    ordered_sets: OrderedSets = field(default_factory=OrderedSets)
     # The continuous columns that matter only while one switch is on, as those of a Piecewise in a Disjunct do.
     local: Array = field(default_factory=lambda: np.zeros(0, int))
 
@@ -145,7 +145,8 @@ class Switches:
         idle = _mask(np.r_[self.slack[~needed], self.both[~needed]], width)
         products = program.rows.affine.without(~_mask(self.both[needed], width)).without_constant()
         result = replace(program, rows=bare + relief + products, atoms=program.atoms.take(~idle[program.atoms.column]))
-        return replace(result.fixed(idle, np.zeros(width)), ordered_sets=self.ordered_sets), np.unique(row[~bounded])
+        native = self.ordered_sets.where_all(self.ordered_sets.is_native)
+        return replace(result.fixed(idle, np.zeros(width)), ordered_sets=native), np.unique(row[~bounded])
 
 
 NO_SWITCHES = Switches(*np.zeros((4, 0), int))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -136,10 +136,14 @@ class Algebra:
         return np.array([self.origins.get(id(v), 0.0) for v in self.variables]) if self.origins else None
 
     def add_column(self, lower: float, upper: float, integer: bool = False) -> int:
-        column = len(self.variables)
-        self.variables.append(None)
-        self.added[column] = self._domains[column] = (lower, upper, integer)
-        return column
+        return self.add_columns(1, lower, upper, integer)[0]
+
+    def add_columns(self, count: int, lower: float, upper: float, integer: bool = False) -> Sequence[int]:
+        columns = range(len(self.variables), len(self.variables) + count)
+        self.variables += [None] * count
+        self.added |= (domains := dict.fromkeys(columns, (lower, upper, integer)))
+        self._domains |= domains
+        return columns
 
     @contextmanager
     def given(self, *conditions: Form) -> Iterator[None]:
@@ -207,10 +211,13 @@ class Algebra:
             for (_, column), coefficient in self._crisp_product(factor, right).items()
         }
 
-    def unless(self, binary: int, column: int) -> int:
-        """The atom (1 - binary) * column."""
-        ((_, atom),) = self._atom(("product", 0.0, ((NONE, 1.0), (binary, -1.0)), ((column, 1.0),)), 1.0)
-        return atom
+    def unless(self, binaries: Sequence[int], columns: Sequence[int]) -> Sequence[int]:
+        """The atoms (1 - binary) * column, for columns that are new."""
+        atoms = range(len(self.variables), len(self.variables) + len(columns))
+        for binary, column, atom in zip(binaries, columns, atoms, strict=True):
+            self.atoms["product", 0.0, ((NONE, 1.0), (binary, -1.0)), ((column, 1.0),)] = atom
+        self.variables += [None] * len(atoms)
+        return atoms
 
     def _as_total(self, form: Form, totals: dict[Linear, int]) -> Form:
         """One column for a sum. Integers and atoms stay where they are, as their rows' forms depend on seeing them."""

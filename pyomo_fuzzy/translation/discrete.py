@@ -1,4 +1,4 @@
-"""Disjunctions, logic, special ordered sets and jumps, as rows over integer columns.
+"""Disjunctions, logic and jumps, as rows over integer columns.
 
 A row g <= 0 that holds only under a condition is written g - slack <= 0, with slack * condition <= 0. That is exact
 with no bounds at all. `reductions/switches.py` puts a big M in its place wherever one can be proven.
@@ -20,7 +20,7 @@ from pyomo.gdp import Disjunction
 from pyomo_fuzzy.errors import ModelError
 from pyomo_fuzzy.numbers.shapes import Array
 from pyomo_fuzzy.program.atoms import OPERATIONS
-from pyomo_fuzzy.program.ordered_set import OrderedSet
+from pyomo_fuzzy.program.ordered_sets import OrderedSets
 from pyomo_fuzzy.reductions.switches import Switches
 from pyomo_fuzzy.translation.algebra import (
     NONE,
@@ -39,6 +39,7 @@ from pyomo_fuzzy.translation.algebra import (
 )
 from pyomo_fuzzy.translation.forms import Dissector
 from pyomo_fuzzy.translation.logic import requirements
+from pyomo_fuzzy.translation.sos import SetRows, rows_of_sets
 
 DISCRETE = (Disjunction, pyo.LogicalConstraint, pyo.SOSConstraint)
 # No solver takes a strict inequality, so one is kept by this margin, which exceeds the solvers' tolerances.
@@ -63,13 +64,6 @@ class Definitions:
         return self.owner.model()
 
 
-def _starts_run(members: list[Form], place: int, last: int, x: Array) -> float:
-    """Whether the run to choose starts here: at the first member that is not 0, or as near to it as there is room."""
-    if place < last and not value_at(members[place], x):
-        return 0.0
-    return float(not any(value_at(member, x) for member in members[:place]))
-
-
 def _atom_value(key: AtomKey, x: Array) -> float:
     u, v = (np.array(value_at(form_of(argument), x)) for argument in key[2:])
     return float(u * v if key[0] == "product" else OPERATIONS[key[0]].value(u, v))
@@ -84,26 +78,20 @@ class Choices:
         self.thresholds: list[Form] = []  # a point is on the closed side of a jump where its form is not negative
         self.margins: dict[int, float] = {}  # by place in `definitions`
         self.fillers: dict[int, Filler] = {}
-        self._switches: list[list[int]] = []  # the columns of Switches
-        self._switch_of: dict[frozenset[Any], list[int]] = {}  # by condition
+        self._switches: dict[frozenset[Any], list[int]] = {}  # by condition: the columns of Switches
         self._group_count = 0
-        self._ordered_sets: list[OrderedSet] = []
-
-    def _new_switch(self, is_off: Form) -> list[int]:
-        # With a column of its own for "off", a big M leaves the row's constant, and so its tolerance, as it was.
-        slack, off = self.dissector.add_column(0, math.inf), self.dissector.add_column(0, 1, True)
-        both = self.dissector.unless(off, slack)
-        self.definitions += [(minus(single(off), is_off), True), (single(both), False)]
-        self._switches.append(switch := [slack, off, both, NONE])
-        return switch
+        self._set_rows: list[SetRows] = []
 
     def _switch(self, condition: Form) -> list[int]:
         key = frozenset(condition.items())
-        if key not in self._switch_of:
-            is_off = negation(condition)
-            _, off, *_ = self._switch_of[key] = self._new_switch(is_off)
+        if key not in self._switches:
+            # With a column of its own for "off", a big M leaves the row's constant, and so its tolerance, as it was.
+            slack, off = self.dissector.add_column(0, math.inf), self.dissector.add_column(0, 1, True)
+            (both,), is_off = self.dissector.unless([off], [slack]), negation(condition)
+            self.definitions += [(minus(single(off), is_off), True), (single(both), False)]
             self.fillers[off] = partial(value_at, is_off)
-        return self._switch_of[key]
+            self._switches[key] = [slack, off, both, NONE]
+        return self._switches[key]
 
     def relief(self, conditions: list[Form]) -> Form:
         """What to add to a row so that it holds only where the conditions are all 1."""
@@ -119,14 +107,14 @@ class Choices:
                 self._group_count += 1
 
     def switches(self) -> Switches:
-        slack, off, both, group = np.array(self._switches, int).reshape(-1, 4).T
-        return Switches(slack, off, both, group, tuple(self._ordered_sets))
+        parts: list[Any] = [np.array(list(self._switches.values()), int).reshape(-1, 4).T]
+        parts += [[sets.slacks, sets.inside, both, np.full(len(both), NONE)] for sets, both, *_ in self._set_rows]
+        slack, off, both, group = np.hstack(parts)
+        return Switches(slack, off, both, group, OrderedSets.stack([rows.sets for rows in self._set_rows]))
 
     def rows_of(self, component: Any) -> Iterator[Row]:
         if component.ctype is Disjunction:
             return self._disjunction(component)
-        if component.ctype is pyo.SOSConstraint:
-            return self._ordered_set(component)
         return ((row, False) for row in requirements(self.dissector, component.expr))
 
     def _disjunction(self, disjunction: Any) -> Iterator[Row]:
@@ -141,33 +129,10 @@ class Choices:
             self._one_of([form for form in chosen if form])
         yield negation(total(*chosen)), bool(disjunction.xor)
 
-    def _ordered_set(self, ordered: Any) -> Iterator[Row]:
-        """A binary column for each run of `level` neighbours. One run is chosen, and the other members are 0."""
-        items, level = sorted(ordered.get_items(), key=lambda item: pyo.value(item[1])), int(ordered.level)
-        members = [self.dissector.form(variable) for variable, _ in items]
-        if len(members) <= level:
-            yield {}, False
-            return
-        columns = [self.dissector.add_column(0, 1, True) for _ in range(len(members) - level + 1)]
-        runs = [(NONE, column) for column in columns]
-        yield negation(dict.fromkeys(runs, 1.0)), True
-        covers = [dict.fromkeys(runs[max(k - level + 1, 0) : k + 1], 1.0) for k in range(len(members))]
-        slacks, inside, *_ = zip(*map(self._new_switch, covers), strict=True)
-        are_columns = all(len(member) == 1 and (NONE, NONE) not in member for member in members)
-        # SCIP branches for ever on a set that holds a variable twice.
-        are_columns = are_columns and len(total(*members)) == len(members)
-        if level <= 2 and not self.dissector.conditions and are_columns:
-            places = np.array([column for ((_, column),) in members])
-            self._ordered_sets.append(OrderedSet(places, level, np.array(columns), np.array(inside), np.array(slacks)))
-        else:
-            self.fillers |= {j: partial(_starts_run, members, k, len(columns) - 1) for k, j in enumerate(columns)}
-            self.fillers |= {j: partial(value_at, cover) for j, cover in zip(inside, covers, strict=True)}
-        for member, slack in zip(members, slacks, strict=True):
-            least, greatest = self.dissector.range(member)
-            if greatest > 0:
-                yield {**member, (NONE, slack): -1.0}, False
-            if least < 0:
-                yield {**scaled(member, -1.0), (NONE, slack): -1.0}, False
+    def rows_of_sets(self, members: list[list[Form]], levels: list[int]) -> SetRows:
+        rows = rows_of_sets(self.dissector, members, levels, self.relief(self.dissector.conditions))
+        self._set_rows.append(rows)
+        return rows
 
     def define_totals(self) -> None:
         for terms, column in (self.dissector.totals or {}).items():

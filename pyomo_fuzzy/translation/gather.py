@@ -19,7 +19,7 @@ from pyomo_fuzzy.program.atoms import Atoms
 from pyomo_fuzzy.program.program import Program
 from pyomo_fuzzy.program.rows import ROUNDING
 from pyomo_fuzzy.program.uncertain import Coupling, Parameters, UncertainRows
-from pyomo_fuzzy.translation.algebra import INFINITE, NONE, Linear, domain_of
+from pyomo_fuzzy.translation.algebra import INFINITE, NONE, Form, Linear, domain_of
 from pyomo_fuzzy.translation.forms import Dissector
 
 _FREE = (None, None, False)
@@ -101,6 +101,11 @@ def affine_of(functions: Sequence[Linear], width: int) -> Affine:
     held = columns != NONE
     constant = np.bincount(rows[~held], values[~held], len(functions)).astype(float)
     return Affine(matrix_of(rows[held], columns[held], values[held], (len(functions), width)), constant)
+
+
+def affine_of_forms(forms: Sequence[Form], width: int) -> Affine:
+    """Of crisp ones."""
+    return affine_of([tuple([(column, size) for (_, column), size in form.items()]) for form in forms], width)
 
 
 def _atoms(dissector: Dissector) -> Atoms:

@@ -104,8 +104,7 @@ class Translation:
     def start(self) -> Array:
         """The variables' values, or 0 where they have none, and what follows for the other columns."""
         x, atoms = self.reading.point(default=0.0), self.reading.box.atoms
-        for each in self.switches.ordered_sets:
-            each.choose_run(x)
+        self.switches.ordered_sets.complete(x)
         if not self.fillers:
             return x
         for _ in range(1 + atoms.depth.max(initial=0)):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from itertools import compress
+from itertools import compress, repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from pyomo.core.base.constraint import ConstraintData
 from pyomo.core.expr.numeric_expr import LinearExpression
 from pyomo.core.expr.numvalue import is_fixed, native_numeric_types
 from pyomo.core.expr.relational_expr import RangedExpression
-from pyomo.environ import maximize
+from pyomo.environ import SOSConstraint, maximize
 
 from pyomo_fuzzy.components.adaptive import adaptive_in, has_adaptive_vars, is_balance
 from pyomo_fuzzy.components.levels import decided_levels, manners
@@ -33,10 +33,11 @@ from pyomo_fuzzy.translation.decided_levels import DecidedLevels
 from pyomo_fuzzy.translation.discrete import DISCRETE, Choices, Definitions, Filler, Row
 from pyomo_fuzzy.translation.expectation import Expecting
 from pyomo_fuzzy.translation.forms import Dissector, Terms
-from pyomo_fuzzy.translation.gather import affine_of, gather_box, gather_parameters, require_data
+from pyomo_fuzzy.translation.gather import affine_of_forms, gather_box, gather_parameters, require_data
 from pyomo_fuzzy.translation.jumps import Jumps
 from pyomo_fuzzy.translation.level_sets import LevelSets
 from pyomo_fuzzy.translation.ratio_shape import Ratio, find_ratio
+from pyomo_fuzzy.translation.sos import members_of
 from pyomo_fuzzy.translation.uncertain_forms import absolute_limit, expectation_of, refuse_stuck_noise
 
 
@@ -104,8 +105,7 @@ def read_whole(
         margins[list(choices.margins)] = list(choices.margins.values())
         if choices.definitions:
             reader.add_rows(Definitions(model), choices.definitions)
-        thresholds = [tuple((column, size) for (_, column), size in form.items()) for form in choices.thresholds]
-        jumps = Jumps(affine_of(thresholds, len(dissector.variables)), margins, dissector.jumps)
+        jumps = Jumps(affine_of_forms(choices.thresholds, len(dissector.variables)), margins, dissector.jumps)
         reading = reader.finish(ratios)
         switches = _with_locals(choices.switches(), reading)
         return Whole(reading, switches, jumps, list(dissector.linked_booleans.values()), choices.fillers)
@@ -160,6 +160,7 @@ class _Reader:
             self.remainders = self.dissector.remainders
 
     def add_all(self, components: Sequence[Any]) -> None:
+        ordered: dict[Any, list[Form]] = {}
         for component in components:
             try:
                 if id(component) in self.remainders:
@@ -167,10 +168,25 @@ class _Reader:
                     self.add_rows(component, [(self.remainders[id(component)], True)])
                 elif isinstance(component, ConstraintData) or component.ctype not in DISCRETE:
                     self.add_constraint(component)
+                elif component.ctype is SOSConstraint:
+                    ordered[component] = members_of(self.dissector, component)
                 else:
                     self.add_rows(component, self.choices.rows_of(component))
             except ModelError as error:
                 raise _named(component, error) from None
+        if ordered:
+            self._add_sets(ordered)
+
+    def _add_sets(self, members: dict[Any, list[Form]]) -> None:
+        rows = self.choices.rows_of_sets(list(members.values()), [int(each.level) for each in members])
+        width = len(self.dissector.variables)
+        matrix = rows.functions.homogenised(width).matrix
+        ends, source = len(self.terms[0]) + matrix.indptr[1:], len(self.components) + rows.source
+        self.rows += zip(ends.tolist(), source.tolist(), repeat(1), repeat(0), rows.equality.tolist(), strict=False)
+        self.components += members
+        self.terms[0].extend(repeat(NONE, matrix.nnz))
+        self.terms[1].extend(np.where(matrix.indices == width, NONE, matrix.indices).tolist())
+        self.terms[2].extend(matrix.data.tolist())
 
     def add_objectives(self, objectives: Sequence[Any]) -> dict[int, Ratio]:
         """The shape of each objective, by its place among the components."""
