@@ -24,7 +24,8 @@ from pyomo_fuzzy.reductions.scaling import column_units, rows_in_units
 
 # Times the other costs: the least penalty, and the greatest one at which a solver has trouble, as a slack or otherwise.
 _GAP, _AS_SLACK, _OTHERWISE = 1e3, 1e8, 1e5
-_MILD = (1e4, 1e6, 1e8)  # the same, for the penalties that are tried in turn
+_IN_A_TREE = 3e7  # times the least cost: beyond it, a search over integers is slow or needs a second solve
+_MILD = (1e4, 1e6, 1e8)  # times the other costs: the penalties that are tried in turn
 _FEW = 0.02  # of the terms: so few tiny ones are rounding
 _UNPAID = 1e-3  # of a column's unit
 _UNCLOSED = "A penalty is so large that it hides the other costs. Use a smaller one, or a constraint."
@@ -70,7 +71,9 @@ def _above(others: float, program: Program, row: Rows, sizes: Array, units: Arra
     if len(columns) < np.sum(sizes > others) or np.any(is_product | (np.abs(ends) > units[columns])):
         return None
     are_slacks = not ends.any() and not atoms.mask(program.width)[columns].any()
-    if sizes.max() < others * (_AS_SLACK if are_slacks else _OTHERWISE) or np.mean(sizes <= others) < _FEW:
+    harmless = others * (_AS_SLACK if are_slacks else _OTHERWISE)
+    harmless = min(harmless, sizes.min() * _IN_A_TREE) if program.integer.any() else harmless
+    if sizes.max() < harmless or np.mean(sizes <= others) < _FEW:
         return None
     rest = replace(row, affine=row.affine.only(~chosen) + math.fsum([*row.affine.constant, *(slopes * ends)]))
     return Penalties(rest, columns, slopes, ends, units, sizes[: matrix.nnz][chosen] / others)
