@@ -61,10 +61,10 @@ _RETRIES: tuple[dict[str, Any], ...] = (
 _LEAKY = 1e6
 # SCIP follows a cost that nothing bounds down to its own infinity, and stays there.
 _BOTTOMLESS = -1e13
-# A program with no more atoms than this is searched for so many seconds before a local search is called for.
-_SMALL, _FIRST_TRY = 500, 1.0
+# A program is searched for so many seconds before a local search is called for, unless the gap is then below _NEAR.
+_FIRST_TRY, _FOR_AN_ATOM, _NEAR = 1.0, 1e-3, 1e-3
 _LATER_GAP = 6e-7  # after that: the last digits can take for ever, but a wider gap leaves the point little room
-_LONG_SUM = 300
+_LONG_SUM, _LONG_FORM = 300, 500
 _FUNCTIONS = {
     "exp": pyscipopt.exp,
     "log": pyscipopt.log,
@@ -243,13 +243,15 @@ class Scip(Backend):
     def _run_guided(self, guide: Guide) -> None:
         if self.settings.solver == "auto" and not self.settings.options:
             self.model.setParam("heuristics/multistart/freq", -1)  # the guide does that, and only where it is needed
-        # Many small programs are over before a local search would be.
-        is_small = len(self.program.atoms) <= _SMALL and not self.is_retry
-        if is_small and not self._run(min(_FIRST_TRY, self.settings.remaining / 4)):
+        # Many searches are over before a local one would be. But on a long quadratic form SCIP may not pause in time.
+        tries_first = not self.is_retry and _longest_form(self.program) <= _LONG_FORM
+        seconds = _FIRST_TRY + _FOR_AN_ATOM * len(self.program.atoms)
+        if tries_first and not self._run(min(seconds, self.settings.remaining / 4)):
             return
         if "limits/gap" not in self.settings.options:
             self.model.setParam("limits/gap", _LATER_GAP)
-        start = guide.find_start(is_small and self.model.getNSols() > 0)
+        is_near = tries_first and self.model.getGap() < _NEAR
+        start = None if is_near else guide.find_start(tries_first and self.model.getNSols() > 0)
         if start is not None:
             self._offer(start)
         headway, model = Headway(), self.model
@@ -319,6 +321,13 @@ def _tuning(program: Program) -> dict[str, Any]:
         return _NONLINEAR | _MIXED_CONIC
     # With integers, one quadratic form has smaller LPs than its many squares.
     return _NONLINEAR | _MIXED | ({} if program.atoms.quadratic.all() else _WHOLE_SQUARES)
+
+
+def _longest_form(program: Program) -> float:
+    """The most squares and products of continuous variables in any row."""
+    atoms = program.atoms.take(program.atoms.quadratic)
+    continuous = atoms.take(~atoms.first.touches(program.integer) & ~atoms.second.touches(program.integer))
+    return program.rows.affine.without(~continuous.mask(program.width)).counts.max(initial=0)
 
 
 def _squares_of_long_sums(program: Program) -> Array:
