@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
+from scipy import sparse
 
 from pyomo_fuzzy.numbers.shapes import Array
 
@@ -33,3 +36,26 @@ def psd_root(matrix: Array, tolerance: float = 1e-12) -> Array | None:
     full = np.zeros((len(matrix), root.shape[1]))
     full[used] = scale[:, None] * root
     return full
+
+
+def sparse_psd_root(matrix: Any) -> Any:
+    """As `psd_root`, for a sparse matrix, by elimination without pivoting. None does not prove that there is none."""
+    from scipy.sparse.linalg import splu
+
+    diagonal = matrix.diagonal()
+    if np.any(diagonal < 0):
+        return None
+    scale = np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
+    unit = sparse.csc_array(sparse.diags_array(1 / scale) @ matrix @ sparse.diags_array(1 / scale))
+    try:
+        # The shift keeps a singular matrix from having a pivot of exactly 0.
+        shifted = unit + 1e-15 * sparse.eye_array(len(scale), format="csc")
+        factors = splu(shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+    except RuntimeError:
+        return None
+    pivots = factors.U.diagonal()
+    kept = np.flatnonzero(pivots > 4e-15 * len(scale))
+    root = sparse.csr_array(sparse.csc_array(factors.L)[:, kept] @ sparse.diags_array(np.sqrt(pivots[kept])))
+    root = root[factors.perm_r]
+    # A pivot that is dropped has gathered the shifts of all the rows before it.
+    return sparse.diags_array(scale) @ root if abs(root @ root.T - unit).max() <= 4e-15 * len(scale) else None

@@ -6,8 +6,9 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 
-from pyomo_fuzzy.numbers.psd import psd_root
+from pyomo_fuzzy.numbers.psd import psd_root, sparse_psd_root
 from pyomo_fuzzy.numbers.shapes import Array
 from pyomo_fuzzy.program.affine import Affine
 from pyomo_fuzzy.program.atoms import Atoms
@@ -15,7 +16,8 @@ from pyomo_fuzzy.program.program import Program
 from pyomo_fuzzy.program.rows import Rows
 from pyomo_fuzzy.reductions.cone_rank import at_their_rank
 
-_LARGEST_DENSE = 4000
+_SMALL, _LARGEST_DENSE = 300, 4000  # variables in a quadratic form
+_SPARSE = 0.01  # of its entries
 
 
 class _NotConicError(Exception):
@@ -172,14 +174,16 @@ def _root(first: Affine, second: Affine) -> Affine:
     one = max(first.width, second.width)
     first, second = first.homogenised(one), second.homogenised(one)
     support = np.union1d(first.matrix.indices, second.matrix.indices)
-    if len(support) > _LARGEST_DENSE:
-        raise _NotConicError
-    matrix = (first.restricted(support).matrix.T @ second.restricted(support).matrix).toarray()
-    root = psd_root((matrix + matrix.T) / 2)
+    matrix = first.restricted(support).matrix.T @ second.restricted(support).matrix
+    is_sparse = len(support) > _SMALL and matrix.nnz < _SPARSE * len(support) ** 2
+    root = sparse_psd_root((matrix + matrix.T) / 2) if is_sparse else None
+    if root is None and len(support) <= _LARGEST_DENSE:
+        dense = matrix.toarray()
+        root = psd_root((dense + dense.T) / 2)
     if root is None:
         raise _NotConicError
     basis = Affine.columns(np.minimum(support, one - 1), support < one) + (support == one).astype(float)
-    return basis.mixed(Affine.dense(root.T).matrix)
+    return basis.mixed(sparse.csr_array(root.T))
 
 
 def _norm_rows(norms: list[tuple[int, float, Affine]], count: int) -> Rows:

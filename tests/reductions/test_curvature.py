@@ -3,11 +3,14 @@
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from helpers import model, needs_ipopt, optimum
+from helpers import model, needs_ipopt, optimum, seeds
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
+from scipy import sparse
+from scipy.linalg import solveh_banded
 
+from pyomo_fuzzy.numbers.psd import sparse_psd_root
 from pyomo_fuzzy.reductions.curvature import is_convex
 from pyomo_fuzzy.solver.equivalent import equivalent_of, make_run
 
@@ -57,3 +60,25 @@ def test_parallel_queues_share_their_load_by_the_square_root_rule():
     m.served = pyo.Constraint(expr=sum(m.x.values()) == 0.7 * rates.sum())
     m.obj = pyo.Objective(expr=sum(m.x[j] / (rates[j - 1] - m.x[j]) for j in m.J))
     assert optimum(m) == approx(np.sqrt(rates).sum() ** 2 / (0.3 * rates.sum()) - 40, rel=1e-6)
+
+
+@settings(max_examples=40)
+@given(seeds, st.sampled_from([0.0, 1.0, -1e-6]))
+def test_the_sparse_root_of_a_graphs_laplacian(seed, shift):
+    rng, size = np.random.default_rng(seed), 60
+    ends = np.eye(size)[rng.integers(0, size, (2, 80))]
+    differences, units = ends[0] - ends[1], 10.0 ** rng.integers(-5, 5, size)
+    matrix = (differences.T @ differences + shift * np.eye(size)) * np.outer(units, units)
+    root = sparse_psd_root(sparse.csr_array(matrix))
+    assert (root is None) == (shift < 0)
+    if root is not None:
+        assert (root @ root.T).toarray() / np.outer(units, units) == approx(matrix / np.outer(units, units), abs=1e-10)
+
+
+def test_a_long_banded_quadratic_form_is_a_cone():
+    size = 4500
+    pulls, m = np.random.default_rng(0).normal(size=size), model(size, domain=pyo.Reals)
+    own = sum(2 * x * x - pull * x for x, pull in zip(m.x.values(), pulls.tolist(), strict=True))
+    m.obj = pyo.Objective(expr=own - sum(m.x[j] * m.x[j - 1] for j in range(2, size + 1)))
+    least = solveh_banded([np.full(size, -1.0), np.full(size, 4.0)], pulls)
+    assert optimum(m, solver="clarabel") == approx(-pulls @ least / 2, rel=1e-6)
