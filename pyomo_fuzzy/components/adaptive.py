@@ -227,7 +227,7 @@ def has_adaptive_vars(component: Any) -> bool:
     model = component
     while model.parent_block() is not None:
         model = model.parent_block()
-    if not hasattr(model, "component_objects") or Expression not in kinds_in(model):
+    if not hasattr(model, "component_objects") or Expression not in kinds_in(model, everywhere=True):
         return False
     return any(isinstance(e, AdaptiveVar) for e in model.component_objects(Expression, descend_into=(Block, Disjunct)))
 

@@ -48,13 +48,13 @@ def inner_blocks(block: Any) -> Iterable[Any]:
     return block.component_data_objects((Block, Disjunct), descend_into=False)
 
 
-def kinds_in(model: Any) -> set[type]:
-    """The types of the components in a model and its Blocks and Disjuncts, active or not."""
+def kinds_in(model: Any, everywhere: bool = False) -> set[type]:
+    """The types of the components in a model and its active Blocks; or `everywhere`, in all Blocks and Disjuncts."""
     kinds, blocks, seen = set[type](), [model], {id(model)}
     for block in blocks:
         kinds.update(block._ctypes)
         for inner in inner_blocks(block):
-            if id(inner) not in seen:
+            if id(inner) not in seen and (everywhere or (inner.active and inner.ctype is Block)):
                 seen.add(id(inner))
                 blocks.append(inner)
     return kinds
