@@ -22,7 +22,7 @@ def entry_limits(rows: Affine, lower: Array, upper: Array) -> Array:
     # Far ends are summed apart, so that taking one out again does not cost the near ones their digits.
     is_open = ~np.isfinite(least)
     is_far = is_open | (np.abs(least) > 1e6 * np.abs(size))
-    rest = rows.constant[row] - 1e-12 * np.abs(rows.constant[row])
+    rest = (rows.constant - 1e-12 * np.abs(rows.constant) * (rows.counts > 1))[row]
     for part in (np.where(is_far, 0.0, least), np.where(is_far & ~is_open, least, 0.0)):
         total, spread, count = (np.bincount(row, each, len(rows))[row] for each in (part, np.abs(part), part != 0))
         rest += np.where(count > (part != 0), total - part - 1e-12 * spread, 0.0)
