@@ -220,6 +220,13 @@ def _anchors(rows: Rows, pattern: Affine, program: Program) -> tuple[Array, Arra
     return constants, np.minimum(constants, steps), np.where(may_switch, np.inf, steps)
 
 
+def _are_differences(program: Program, movable: Array) -> Array:
+    """The equalities whose terms can cancel, as they have both signs."""
+    terms = program.rows.affine.without(~movable)
+    rising = terms.reduced(np.add, (terms.matrix.data > 0) * 1.0, 0.0)
+    return program.equality & (rising > 0) & (rising < terms.counts)
+
+
 def _common_shifts(program: Program, pattern: Affine, powers: Array, movable: Array) -> Array:
     """For each set of variables that rows tie together, the shift at which its small constants are not lost."""
     terms = pattern.without(~movable).widened(program.width)
@@ -246,6 +253,12 @@ def _common_shifts(program: Program, pattern: Affine, powers: Array, movable: Ar
         told = np.isfinite(values) & (values > least_told[groups])
         return _low_quantiles(values[told], groups[told], count, _LOW_SHARE)
 
+    if not program.is_linear:
+        # Beside far larger constants, that of a difference is a faint coupling. Taken for a size, it would be squared.
+        told = np.isfinite(anchors)
+        usual = -_low_quantiles(-anchors[told], row_group[told], count, 0.5)
+        is_faint = _are_differences(program, movable)[linear] & (anchors < np.minimum(usual, 0)[row_group] - _SPREAD)
+        anchors = np.where(is_faint, np.inf, anchors)
     by_rows, by_floors = low(anchors, row_group), low(floors[movable], group[movable])
     size = np.minimum(
         np.where(by_rows > _LARGEST, np.minimum(by_floors, by_rows), by_rows), low(ceilings[movable], group[movable])
