@@ -23,6 +23,7 @@ from pyomo_fuzzy.errors import ModelError
 from pyomo_fuzzy.numbers.shapes import Array
 from pyomo_fuzzy.program.affine import Affine
 from pyomo_fuzzy.program.program import Program
+from pyomo_fuzzy.reductions.indicators import products_as_indicators
 
 # A second solve may take so many times as long as the first, and so many seconds more.
 _PATIENCE, _GRACE = 20, 10.0
@@ -78,7 +79,7 @@ class Direct(Engine):
 
     def _look_for_a_point(self, judge: Judge, guidance: Guidance, seconds: float) -> None:
         """SCIP's settings share their arithmetic, so a local solver or an easier program can better contradict it."""
-        if not self.program.is_conic:
+        if not products_as_indicators(self.program).program.is_conic:
             guidance.search_locally(starts=2, seconds=_BRIEF + seconds)
             if judge.best.x is None:
                 judge.hear(Solution(Status.FEASIBLE, point_without_yielding_rows(self.program, self._ask)))
