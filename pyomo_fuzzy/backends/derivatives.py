@@ -36,12 +36,11 @@ def _pairs(first: Affine, second: Affine) -> tuple[Array, Array, Array, Array]:
 
 
 class Derivatives:
-    def __init__(self, program: Program):
+    def __init__(self, program: Program, cost: Array, tied: bool):
         rows, atoms = program.rows, program.atoms
-        self.cost = np.zeros(program.width)
+        self.cost, self.tied = cost, tied
         # Added to each t, so that a cone that is pinned to its apex still has an interior.
         self.widening = 0.0
-        self.tied = False
         self._asked = self._completed = np.zeros(0)
         self.linear_rows = np.flatnonzero(rows.by_row() == 0)
         self.linear, self.atoms = rows.affine.take(self.linear_rows), atoms
@@ -65,7 +64,7 @@ class Derivatives:
 
     def point(self, x: Array) -> Array:
         """The point that Ipopt's x stands for."""
-        if not self.tied or not len(self.atoms):
+        if not self.tied:
             return x
         if not np.array_equal(x, self._asked):
             self._asked, self._completed = x.copy(), self.atoms.completed(x)
@@ -133,7 +132,7 @@ class Derivatives:
         weight = 2 * self.sign * multipliers[self.first_cone : self.first_atom] / t
         bend = np.where(self.is_product, 1.0, self.atoms.apply("bend", self.atoms.first(x)))
         of_atoms = multipliers[self.first_atom :]
-        if self.tied and len(self.atoms):
+        if self.tied:
             slopes = objective_factor * self.cost + self.pull(x, padded(multipliers[: self.first_atom], self.count))
             of_atoms = self.atoms.total_slopes(slopes, x)[self.atoms.column]
         return np.concatenate(

@@ -52,14 +52,16 @@ def _descended(program: Program, cost: Affine, settings: Settings) -> Solution:
             return relaxed
         x = program.tidied(relaxed.x)
         return _descended(program.fixed(program.integer, x), cost, replace(settings, start=x))
-    form = StandardForm(program, "ipopt", local=True)
+    form, best = StandardForm(program, "ipopt", local=True), Solution(Status.FAILED)
     for claim in islice(form.claims(load("ipopt", form.lifted, replace(settings, options=_BRIEF)), cost), 2):
         found = checked(program, cost, claim)
         if found.x is not None and program.is_runaway(found.x):
             break
-        if found.x is not None:
-            return replace(found, status=Status.LOCAL if claim.converged else Status.FEASIBLE, bound=-np.inf)
-    return Solution(Status.FAILED)
+        if found.x is not None and found.value <= best.value:
+            best = replace(found, status=Status.LOCAL if claim.converged else Status.FEASIBLE, bound=-np.inf)
+        if best.converged:
+            break
+    return best
 
 
 def descended_from(program: Program, cost: Affine, x: Array, deadline: float) -> Solution:

@@ -59,7 +59,5 @@ def point_without_yielding_rows(program: Program, ask: Ask) -> Array | None:
 
     Its terms may be too large for a solver all the same, which then finds none.
     """
-    affine, column = program.rows.affine, program.rows.affine.matrix.indices
-    is_open = np.isinf(np.where(affine.matrix.data < 0, program.upper[column], program.lower[column]))
-    yields = affine.only(is_open).touches(program.lone_variables) & affine.touches(program.atoms.mask(program.width))
+    yields = program.yielding_terms.counts > 0
     return ask(pruned(program.take(~yields)), _NO_COST).x if yields.any() else None

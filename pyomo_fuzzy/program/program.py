@@ -161,6 +161,14 @@ class Program:
         held = Affine.stack([self.rows.affine, self.rows.members, atoms.first, atoms.second]).matrix.indices
         return (np.bincount(held, minlength=self.width) == 1) & ~self.integer & ~atoms.mask(self.width)
 
+    @property
+    def yielding_terms(self) -> Affine:
+        """In rows with atoms, such as an objective's, the terms of lone variables that can lower them without end."""
+        affine, column = self.rows.affine, self.rows.affine.matrix.indices
+        is_open = np.isinf(np.where(affine.matrix.data < 0, self.upper[column], self.lower[column]))
+        is_curved = affine.touches(self.atoms.mask(self.width))
+        return affine.only(is_open & self.lone_variables[column] & is_curved[affine.entry_rows])
+
     def mended(self, x: Array) -> Array:
         """A tidied point with each violated row made up by a variable that no other row holds, as an epigraph's is."""
         affine, is_own, excess = self.rows.affine, self.lone_variables, self.excess(x)
@@ -172,13 +180,15 @@ class Program:
         x[column[chosen]] = moved[chosen]
         return x
 
-    def is_runaway(self, x: Array) -> bool:
+    def is_runaway(self, x: Array, is_convex: bool = False) -> bool:
         """Whether x is so far out, or so near a pole, that a solver of nonlinear programs stops there whatever lies
-        beyond.
+        beyond. In a convex program a pole within another term, as in x * log(x), hides nothing.
         """
         atoms = self.atoms
         free = np.isinf(np.where(x > 0, self.upper, self.lower)) & ~atoms.mask(self.width)
         least, greatest = atoms.first.range(self.lower, self.upper)
         singular = ((atoms.kind == "log") | (atoms.exponent < 0)) & (least <= 0) & (greatest >= 0)
+        if is_convex:
+            singular &= np.isin(atoms.column, self.rows.affine.matrix.indices)
         beyond_reach = np.any(np.abs(x[free]) > 1e9) or np.any(np.abs(x[atoms.column]) > 1e18)
         return bool(beyond_reach or np.any(singular & (np.abs(atoms.first(x)) < 1e-8)))
