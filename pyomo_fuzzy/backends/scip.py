@@ -34,6 +34,8 @@ _DEFAULTS["constraints/indicator/dualreductions"] = False
 _NONLINEAR = {"misc/usesymmetry": 0, "limits/gap": 2e-7, "limits/absgap": 5e-8}
 # Multiplied out, a square is no longer known to be positive, and a fit's bound stays far from its optimum.
 _WHOLE_SQUARES = {"expr/pow/expandmaxexponent": 1}
+# SCIP's bounds on a quotient are false where its divisor can take either sign.
+_ACROSS_A_POLE = {"nlhdlr/quotient/enabled": False}
 # With integers and curved rows, long work at the root cost more than it gained on each shape that we tried.
 _MIXED: dict[str, Any] = {"presolving/maxrestarts": 0, "separating/maxroundsroot": 20, "heuristics/mpec/freq": -1}
 # Cuts describe a cone well enough, and the point is polished afterwards, so NLP solves only cost time.
@@ -240,20 +242,27 @@ class Scip(Backend):
             interruptibly(model.optimizeNogil, model.interruptSolve)
         return model.getStatus() == "timelimit" and spent + seconds < end
 
-    def _run_guided(self, guide: Guide) -> None:
-        if self.settings.solver == "auto" and not self.settings.options:
+    def _run_guided(self, guide: Guide, cost: Array) -> Array | None:
+        """Returns the guide's point if that is low enough to end the search, as SCIP may reject it for rounding."""
+        if self.settings.solver == "auto" and not self.settings.options and not self.is_retry:
             self.model.setParam("heuristics/multistart/freq", -1)  # the guide does that, and only where it is needed
         # Many searches are over before a local one would be. But on a long quadratic form SCIP may not pause in time.
         tries_first = not self.is_retry and _longest_form(self.program) <= _LONG_FORM
         seconds = _FIRST_TRY + _FOR_AN_ATOM * len(self.program.atoms)
         if tries_first and not self._run(min(seconds, self.settings.remaining / 4)):
-            return
+            return None
         if "limits/gap" not in self.settings.options:
             self.model.setParam("limits/gap", _LATER_GAP)
         is_near = tries_first and self.model.getGap() < _NEAR
         start = None if is_near else guide.find_start(tries_first and self.model.getNSols() > 0)
+        if start is not None and cost @ start <= self.model.getParam("limits/primal"):
+            return start
         if start is not None:
             self._offer(start)
+        self._run_while_gaining(guide)
+        return None
+
+    def _run_while_gaining(self, guide: Guide) -> None:
         headway, model = Headway(), self.model
         watched = self.settings.deadline == np.inf and "limits/time" not in self.settings.options
         while self._run(NEXT_LOOK if watched else np.inf):
@@ -285,8 +294,8 @@ class Scip(Backend):
         try:
             if self.guide is None:
                 self._run(np.inf)
-            else:
-                self._run_guided(self.guide)
+            elif (x := self._run_guided(self.guide, cost)) is not None:
+                return Solution(Status.OPTIMAL, x, float(cost @ x), floor, runaway=floor == -np.inf)
         except Exception as error:
             if type(error) is not Exception:  # PySCIPOpt raises nothing narrower for SCIP's own failures
                 raise
@@ -315,12 +324,16 @@ def _power(u: Any, exponent: float, low: float, high: float) -> Any:
 def _tuning(program: Program) -> dict[str, Any]:
     if program.is_linear:
         return {}
-    if not program.integer.any():
-        return _NONLINEAR | _WHOLE_SQUARES
     if program.is_conic:
-        return _NONLINEAR | _MIXED_CONIC
-    # With integers, one quadratic form has smaller LPs than its many squares.
-    return _NONLINEAR | _MIXED | ({} if program.atoms.quadratic.all() else _WHOLE_SQUARES)
+        return _NONLINEAR | (_MIXED_CONIC if program.integer.any() else {})
+    atoms, is_mixed = program.atoms, program.integer.any()
+    least, greatest = atoms.first.range(program.lower, program.upper)
+    # Without bounds, SCIP loses the optimum of whole squares. With integers, one quadratic form makes smaller LPs.
+    arguments = Affine.stack([atoms.first, atoms.second]).without(atoms.mask(program.width))
+    is_bounded = np.isfinite(program.span[arguments.matrix.indices]).all()
+    squares = _WHOLE_SQUARES if is_bounded and not (is_mixed and atoms.quadratic.all()) else {}
+    poles = _ACROSS_A_POLE if np.any((atoms.exponent < 0) & (least < 0) & (greatest > 0)) else {}
+    return _NONLINEAR | (_MIXED if is_mixed else {}) | squares | poles
 
 
 def _longest_form(program: Program) -> float:
