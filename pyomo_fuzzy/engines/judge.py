@@ -20,6 +20,7 @@ from pyomo_fuzzy.program.affine import Affine
 from pyomo_fuzzy.program.program import Program
 from pyomo_fuzzy.program.rows import Rows
 from pyomo_fuzzy.reductions.bounds import implied_bounds
+from pyomo_fuzzy.reductions.curvature import is_convex
 
 LIMITS = (Status.TIME_LIMIT, Status.ITERATION_LIMIT)
 UNSETTLED = (Status.FAILED, Status.FEASIBLE)
@@ -33,6 +34,11 @@ def gap_closed(value: float, bound: float, tolerance: float = 0.0) -> bool:
     return math.isfinite(value) and abs(value - bound) <= 1e-6 * abs(value) + tolerance
 
 
+def resolution(coefficient: float) -> float:
+    """The least change that a solver sees in a term with this coefficient, once its row is scaled."""
+    return 1e-7 * min(max(1.0, coefficient / 512), coefficient)
+
+
 def cost_tolerance(program: Program, cost: Affine, x: Array) -> float:
     """How far a cost's value at x may be from its bound.
 
@@ -41,8 +47,7 @@ def cost_tolerance(program: Program, cost: Affine, x: Array) -> float:
     terms = cost.without_constant().absolute()
     fixed = abs(cost.constant[0] + Rows(cost).big_terms(program.integer)(x)[0])
     in_play = 2e-8 * terms(np.minimum(np.abs(x), 1e4) * ~program.integer)[0] + 1e-14 * terms(np.abs(x))[0]
-    finest = cost.finest()
-    return float(1e-7 * (np.clip(1, finest / 512, finest) + fixed) + in_play)
+    return float(resolution(cost.finest()) + 1e-7 * fixed + in_play)
 
 
 def checked(program: Program, cost: Affine, claim: Solution) -> Solution:
@@ -80,7 +85,8 @@ def _is_runaway(program: Program, x: Array) -> bool:
         return False
     lower, upper = implied_bounds(program)
     lower, upper = np.where(lower > -1e17, lower, program.lower), np.where(upper < 1e17, upper, program.upper)
-    return replace(program, lower=lower, upper=upper).is_runaway(x)
+    program = replace(program, lower=lower, upper=upper)
+    return program.is_runaway(x, is_convex(program))
 
 
 class Judge:
@@ -132,7 +138,8 @@ class Judge:
         if claim.x is not None and not claim.proven and not program.is_linear and self.floor == -np.inf:
             solution = checked(program, self.cost, claim)
             if solution.x is not None and (claim.runaway or _is_runaway(program, solution.x)):
-                return Solution(Status.FEASIBLE, solution.x, solution.value, message=_RUNAWAY, runaway=True)
+                best = solution if solution.value <= self.best.value else self.best
+                return Solution(Status.FEASIBLE, best.x, best.value, message=_RUNAWAY, runaway=True)
         return self.hear(claim, doubtful)
 
     def _hear_no_optimum(self, claim: Solution) -> Solution | None:

@@ -18,6 +18,7 @@ from pyomo_fuzzy.methods.fractional import by_denominator, by_relaxation, charne
 from pyomo_fuzzy.methods.penalties import minimise_penalised, tiers_of_penalties
 from pyomo_fuzzy.methods.posynomials import by_logarithms
 from pyomo_fuzzy.methods.ratio_by_columns import ratio_by_columns
+from pyomo_fuzzy.methods.small_terms import with_small_terms
 from pyomo_fuzzy.methods.sums import minimise_total
 from pyomo_fuzzy.methods.targets import best_degree
 from pyomo_fuzzy.numbers.shapes import Array
@@ -39,6 +40,7 @@ def optimise(program: Program, goal: Goal, run: Run) -> Solution:
         if not found and (tiers := tiers_of_penalties(program, goal.at(0.0))):
             return minimise_penalised(program, tiers, run)
         found = replace(found, units=None) if found else minimize(program, goal.at(0.0), run)
+        found = with_small_terms(program, goal.row, found, run) if isinstance(goal, Plain) else found
         return found if found.x is None else replace(found, value=goal.loss(found.x))
     # A method's own tests, as of a denominator near 0, need good units as much as its engine does.
     parts = [leaf.ratio or leaf if isinstance(leaf, Degree) else leaf for leaf in leaves(goal)]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from helpers import dot, model, needs_ipopt, optimum, solve, values
+from helpers import dot, model, needs_ipopt, optimum, plain_optimum, solve, values
 from pytest import approx
 from scipy.optimize import minimize
 
@@ -78,3 +78,55 @@ def test_a_fishery_keeps_its_units_from_year_to_year(years):
     pyo.assert_optimal_termination(solve(m, timelimit=30))
     # The golden rule: the stock is held where its marginal growth is the rate of discount.
     assert values(m.x)[5] == approx((1.4 - 1 / 0.95) / 0.8 * 1000, rel=2e-3)
+
+
+VALLEYS = [
+    (lambda x, y: (x * y - 1e6) ** 2 + (x - 2) ** 2, None),
+    (lambda x, y: (x * y - 5) ** 2 + 100 * (x - 1e-3) ** 2, None),
+    (lambda x, y: (x * y - 1) ** 2 + x**2, None),
+    (lambda x, y: (y - pyo.exp(x)) ** 2 + (x - 12) ** 2, None),
+    (lambda x, y: (y - pyo.exp(x)) ** 2 + (x - 12) ** 2, [(0, 20), (0, 1e6)]),
+]
+
+
+@pytest.mark.parametrize(("function", "bounds"), VALLEYS)
+def test_nothing_above_the_floor_of_a_narrow_valley_is_called_optimal(function, bounds):
+    m = model(2, bounds=lambda _, j: bounds[j - 1] if bounds else (None, None))
+    m.obj = pyo.Objective(expr=function(*m.x.values()))
+    results = solve(m, timelimit=1.5)
+    assert (results.fuzzy.bound or 0) <= 1e-6
+    assert pyo.value(m.obj) <= 1e-6 or not pyo.check_optimal_termination(results)
+
+
+@pytest.mark.parametrize(
+    ("function", "bounds"), [(lambda x: -x / (1 - x) - 0.6 * x, (0.5, 5)), (lambda x: x / (2.75 + x) - x / 20, (-6, 0))]
+)
+def test_a_pole_within_the_bounds_leaves_no_optimum(function, bounds):
+    m = model(1, bounds=bounds)
+    m.obj = pyo.Objective(expr=function(m.x[1]))
+    assert not pyo.check_optimal_termination(solve(m, timelimit=0.5))
+
+
+@needs_ipopt
+@pytest.mark.parametrize("dearest", [5, 20, 30])
+def test_an_entropy_with_a_very_rare_state(dearest):
+    energies, m = np.linspace(0, dearest, 6), model(6, bounds=(0, 1))
+    m.whole = pyo.Constraint(expr=sum(m.x.values()) == 1)
+    m.obj = pyo.Objective(expr=sum(x * pyo.log(x) for x in m.x.values()) + dot(energies, m.x))
+    assert optimum(m) == approx(-np.log(np.exp(-energies).sum()), abs=1e-7)
+
+
+@pytest.mark.parametrize("coupling", [1e-5, 1e-7, 1e-10])
+def test_a_faint_coupling_does_not_set_the_units(coupling):
+    def control():
+        m = model(20, domain=pyo.Reals)
+        m.speed, m.push = pyo.Var(m.J), pyo.Var(m.J, bounds=(-1, 1))
+        place, speed = {0: 1, **dict(m.x.items())}, {0: 0, **dict(m.speed.items())}
+        m.moves = pyo.Constraint(m.J, rule=lambda m, t: place[t] == place[t - 1] + 0.1 * speed[t - 1])
+        m.speeds_up = pyo.Constraint(
+            m.J, rule=lambda m, t: speed[t] == 0.95 * speed[t - 1] + 0.1 * m.push[t] + coupling * place[t - 1]
+        )
+        m.obj = pyo.Objective(expr=sum(m.x[t] ** 2 + m.push[t] ** 2 for t in m.J))
+        return m
+
+    assert optimum(control(), solver="clarabel") == approx(plain_optimum(control()), rel=1e-6)

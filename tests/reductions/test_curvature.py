@@ -54,12 +54,14 @@ def test_common_products_are_known_to_be_convex(function):
 
 
 @needs_ipopt
-def test_parallel_queues_share_their_load_by_the_square_root_rule():
+@pytest.mark.parametrize("as_rows", [False, True])
+def test_parallel_queues_share_their_load_by_the_square_root_rule(as_rows):
     rates = np.random.default_rng(1).uniform(8, 15, 40)
-    m = model(40, bounds=lambda _, j: (0, rates[j - 1] - 0.01))
+    m = model(40, bounds=lambda _, j: (0, None if as_rows else rates[j - 1] - 0.01))
+    m.capacity = pyo.Constraint(m.J, rule=lambda m, j: m.x[j] <= rates[j - 1])
     m.served = pyo.Constraint(expr=sum(m.x.values()) == 0.7 * rates.sum())
     m.obj = pyo.Objective(expr=sum(m.x[j] / (rates[j - 1] - m.x[j]) for j in m.J))
-    assert optimum(m) == approx(np.sqrt(rates).sum() ** 2 / (0.3 * rates.sum()) - 40, rel=1e-6)
+    assert optimum(m, timelimit=30) == approx(np.sqrt(rates).sum() ** 2 / (0.3 * rates.sum()) - 40, rel=1e-6)
 
 
 @settings(max_examples=40)
