@@ -14,6 +14,7 @@ from pyomo_fuzzy.engines.row_generation import is_tall, rehearsed_level
 from pyomo_fuzzy.engines.run import Run
 from pyomo_fuzzy.errors import Refusal
 from pyomo_fuzzy.methods.dinkelbach import dinkelbach
+from pyomo_fuzzy.methods.falling_logs import with_falling_logs
 from pyomo_fuzzy.methods.fractional import by_denominator, by_relaxation, charnes_cooper, required_ratio
 from pyomo_fuzzy.methods.penalties import minimise_penalised, tiers_of_penalties
 from pyomo_fuzzy.methods.posynomials import by_logarithms
@@ -40,7 +41,8 @@ def optimise(program: Program, goal: Goal, run: Run) -> Solution:
         if not found and (tiers := tiers_of_penalties(program, goal.at(0.0))):
             return minimise_penalised(program, tiers, run)
         found = replace(found, units=None) if found else minimize(program, goal.at(0.0), run)
-        found = with_small_terms(program, goal.row, found, run) if isinstance(goal, Plain) else found
+        for check in (with_small_terms, with_falling_logs) if isinstance(goal, Plain) and len(program.atoms) else ():
+            found = check(program, goal.row, found, run)
         return found if found.x is None else replace(found, value=goal.loss(found.x))
     # A method's own tests, as of a denominator near 0, need good units as much as its engine does.
     parts = [leaf.ratio or leaf if isinstance(leaf, Degree) else leaf for leaf in leaves(goal)]

@@ -130,3 +130,13 @@ def test_a_faint_coupling_does_not_set_the_units(coupling):
         return m
 
     assert optimum(control(), solver="clarabel") == approx(plain_optimum(control()), rel=1e-6)
+
+
+@pytest.mark.parametrize("least", [0, 0.5])
+def test_a_log_that_falls_slowly_for_ever(least):
+    m = model(2, bounds=(0, 20))
+    m.pair = pyo.Constraint([1, -1], rule=lambda m, side: m.x[1] + side * (m.x[2] - 10) >= least)
+    m.obj = pyo.Objective(expr=pyo.log(1 - pyo.exp(-0.75 * m.x[1])) - 1.05 * m.x[1])
+    results = solve(m, timelimit=30)
+    assert results.solver.termination_condition == ("optimal" if least else "feasible")
+    assert results.fuzzy.objective == approx(-21)
