@@ -98,3 +98,17 @@ def identical_machines(m, rng, jobs=11, machines=4):
     m.on, m.load_of = pyo.Var(J, M, within=pyo.Binary), pyo.Var(M, bounds=(0, sum(length)))
     require(m, (sum(m.on[j, :]) == 1 for j in J), (m.load_of[k] == sum(length[j] * m.on[j, k] for j in J) for k in M))
     minimise(m, sum(load**2 for load in m.load_of.values()))
+
+
+def parallel_queues(m, rng, servers=40):
+    rates = rng.uniform(5, 15, servers).tolist()
+    m.arrivals = pyo.Var(range(servers), bounds=lambda _, s: (0, rates[s] - 0.01))
+    require(m, [sum(m.arrivals.values()) == 0.7 * sum(rates)])
+    minimise(m, sum(m.arrivals[s] / (rates[s] - m.arrivals[s]) for s in m.arrivals))
+
+
+def smooth_path(m, rng, steps=500):
+    """A banded quadratic form, written with products."""
+    m.at = pyo.Var(range(steps), bounds=(-1, 1))
+    own = sum(2 * at * at for at in m.at.values()) + dot(rng.normal(0, 1, steps), m.at)
+    minimise(m, own - sum(m.at[t] * m.at[t - 1] for t in range(1, steps)))

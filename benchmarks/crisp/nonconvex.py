@@ -105,3 +105,31 @@ def assortment(m, rng, products=15):
     m.offer = pyo.Var(range(products), within=pyo.Binary)
     require(m, [dot(rng.integers(1, 6, products), m.offer) <= products])
     maximise(m, dot(appeal * rng.uniform(5, 20, products), m.offer) / (1 + dot(appeal, m.offer)))
+
+
+def himmelblau(m, rng):
+    m.x, m.y = pyo.Var(bounds=(-5, 5)), pyo.Var(bounds=(-5, 5))
+    minimise(m, (m.x**2 + m.y - 11) ** 2 + (m.x + m.y**2 - 7) ** 2)
+
+
+def decay_fit(m, rng, samples=10):
+    times = np.arange(samples) / 3
+    seen = 5 * np.exp(-0.6 * times) + rng.normal(0, 0.1, samples)
+    m.start, m.rate = pyo.Var(bounds=(0, 20)), pyo.Var(bounds=(0, 3))
+    pairs = zip(times.tolist(), seen.tolist(), strict=True)
+    minimise(m, sum((m.start * pyo.exp(-m.rate * time) - value) ** 2 for time, value in pairs))
+
+
+def fishery(m, rng, years=20):
+    m.stock, m.catch = pyo.Var(range(years + 1), bounds=(10, 1000)), pyo.Var(range(years), bounds=(0, 300))
+    m.stock[0].fix(400)
+    require(
+        m, (m.stock[t + 1] == m.stock[t] + 0.4 * m.stock[t] * (1 - m.stock[t] / 1000) - m.catch[t] for t in m.catch)
+    )
+    maximise(m, dot(0.95 ** np.arange(years), m.catch))
+
+
+def economies_of_scale(m, rng, plants=1000):
+    m.make = pyo.Var(range(plants), bounds=(0, 50))
+    require(m, [sum(m.make.values()) >= 20 * plants])
+    minimise(m, sum(rng.uniform(5, 20) * make**0.7 for make in m.make.values()))

@@ -19,6 +19,14 @@ def exclusive_projects(m, rng, regions=60, options=5):
     maximise(m, dot(rng.uniform(2, 9, len(funds)), funds))
 
 
+def buy_or_sell(m, rng, hours=2000):
+    """Thousands of sets of two, and no search to speak of."""
+    m.buy, m.sell = (pyo.Var(range(hours), bounds=(0, 5)) for _ in range(2))
+    m.one = pyo.SOSConstraint(range(hours), rule=lambda m, h: [m.buy[h], m.sell[h]], sos=1)
+    require(m, (m.buy[h] - m.sell[h] == need for h, need in enumerate(rng.uniform(-4, 4, hours).tolist())))
+    minimise(m, dot(rng.uniform(2, 3, hours), m.buy) - dot(rng.uniform(1, 2, hours), m.sell))
+
+
 def _discounts(m, rng, representation, suppliers=12):
     S, breaks = range(suppliers), [0, 10, 25, 45, 70, 100]
     prices = np.sort(rng.uniform(4, 12, (suppliers, len(breaks) - 1)))[:, ::-1]
