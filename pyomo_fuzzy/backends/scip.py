@@ -16,6 +16,7 @@ from pyomo_fuzzy.backends.base import Backend, Guide, Settings, Solution, Status
 from pyomo_fuzzy.backends.console import solver_log
 from pyomo_fuzzy.backends.headway import NEXT_LOOK, Headway
 from pyomo_fuzzy.backends.interrupt import interruptibly
+from pyomo_fuzzy.backends.scip_parameters import RETRIES, parameters_for
 from pyomo_fuzzy.numbers.shapes import Array
 from pyomo_fuzzy.program.affine import Affine, padded
 from pyomo_fuzzy.program.elementary import Library
@@ -27,38 +28,6 @@ from pyomo_fuzzy.reductions.lift import Lifted, plain_cones
 from pyomo_fuzzy.reductions.native_sets import own_columns, with_hulls, without
 from pyomo_fuzzy.reductions.symmetry import Ordering, ordering_of
 
-_DEFAULTS = {"limits/gap": 1e-8, "limits/absgap": 1e-8, "numerics/feastol": 1e-7, "misc/catchctrlc": False}
-# With variables that have no bounds, this reduction cuts off optima.
-_DEFAULTS["constraints/indicator/dualreductions"] = False
-# SCIP 10 can crash in its search for the symmetries of nonlinear rows, and cannot close their gap much further.
-_NONLINEAR = {"misc/usesymmetry": 0, "limits/gap": 2e-7, "limits/absgap": 5e-8}
-# Multiplied out, a square is no longer known to be positive, and a fit's bound stays far from its optimum.
-_WHOLE_SQUARES = {"expr/pow/expandmaxexponent": 1}
-# SCIP's bounds on a quotient are false where its divisor can take either sign.
-_ACROSS_A_POLE = {"nlhdlr/quotient/enabled": False}
-# With integers and curved rows, long work at the root cost more than it gained on each shape that we tried.
-_MIXED: dict[str, Any] = {"presolving/maxrestarts": 0, "separating/maxroundsroot": 20, "heuristics/mpec/freq": -1}
-# Cuts describe a cone well enough, and the point is polished afterwards, so NLP solves only cost time.
-_MIXED_CONIC = {
-    **_MIXED,
-    "nlp/disable": True,
-    "propagating/probing/maxprerounds": 0,
-    "separating/aggregation/maxroundsroot": 2,
-    "separating/aggregation/freq": 0,
-}
-# Each differs from those before in what could make SCIP wrong, so that it can serve as a second solve.
-_RETRIES: tuple[dict[str, Any], ...] = (
-    {
-        "nlp/disable": False,
-        "misc/allowstrongdualreds": False,
-        "misc/allowweakdualreds": False,
-        "lp/scaling": 2,
-        **_WHOLE_SQUARES,
-        "randomization/randomseedshift": 1,
-    },
-    {"presolving/maxrounds": 0, "randomization/randomseedshift": 2},
-    {"numerics/feastol": 1e-6, "lp/initalgorithm": "p", "randomization/randomseedshift": 3},
-)
 # A big M beyond this many times the rest of its row becomes an indicator row; in a retry, every one does.
 _LEAKY = 1e6
 # SCIP follows a cost that nothing bounds down to its own infinity, and stays there.
@@ -110,7 +79,7 @@ class Scip(Backend):
         self.plain = plain_cones(Lifted.of(switched.program))
         program, self.model, self.is_retry = self.plain.program, pyscipopt.Model(), bool(changes)
         self.model.hideOutput(not self.settings.verbose)
-        self.model.setParams({**_DEFAULTS, **_tuning(program), **changes})
+        self.model.setParams(parameters_for(program) | changes)
         for name, setting in self.settings.options.items():
             try:
                 with solver_log(Settings(), chatters=True):
@@ -200,7 +169,7 @@ class Scip(Backend):
         if self.is_retry:
             self._build({})
         yield self._solve(cost)
-        for changes in _RETRIES:
+        for changes in RETRIES:
             self._build(changes)
             yield self._solve(cost)
 
@@ -319,21 +288,6 @@ def _power(u: Any, exponent: float, low: float, high: float) -> Any:
     if exponent < 3 or exponent % 2 != 1 or not low < 0 < high:
         return u**exponent
     return abs((abs(u) + u) * 0.5) ** exponent - abs((abs(u) - u) * 0.5) ** exponent
-
-
-def _tuning(program: Program) -> dict[str, Any]:
-    if program.is_linear:
-        return {}
-    if program.is_conic:
-        return _NONLINEAR | (_MIXED_CONIC if program.integer.any() else {})
-    atoms, is_mixed = program.atoms, program.integer.any()
-    least, greatest = atoms.first.range(program.lower, program.upper)
-    # Without bounds, SCIP loses the optimum of whole squares. With integers, one quadratic form makes smaller LPs.
-    arguments = Affine.stack([atoms.first, atoms.second]).without(atoms.mask(program.width))
-    is_bounded = np.isfinite(program.span[arguments.matrix.indices]).all()
-    squares = _WHOLE_SQUARES if is_bounded and not (is_mixed and atoms.quadratic.all()) else {}
-    poles = _ACROSS_A_POLE if np.any((atoms.exponent < 0) & (least < 0) & (greatest > 0)) else {}
-    return _NONLINEAR | (_MIXED if is_mixed else {}) | squares | poles
 
 
 def _longest_form(program: Program) -> float:
