@@ -41,8 +41,9 @@ def optimise(program: Program, goal: Goal, run: Run) -> Solution:
         if not found and (tiers := tiers_of_penalties(program, goal.at(0.0))):
             return minimise_penalised(program, tiers, run)
         found = replace(found, units=None) if found else minimize(program, goal.at(0.0), run)
-        for check in (with_small_terms, with_falling_logs) if isinstance(goal, Plain) and len(program.atoms) else ():
-            found = check(program, goal.row, found, run)
+        if isinstance(goal, Plain) and len(program.atoms):
+            found = with_small_terms(program, goal.row, found, run)
+            found = with_falling_logs(program, goal.row, found, run)
         return found if found.x is None else replace(found, value=goal.loss(found.x))
     # A method's own tests, as of a denominator near 0, need good units as much as its engine does.
     parts = [leaf.ratio or leaf if isinstance(leaf, Degree) else leaf for leaf in leaves(goal)]
