@@ -94,6 +94,7 @@ class Guide:
     """Help for a global search of a program that may not be convex."""
 
     find_start: Callable[[bool], Array | None]  # it is told whether the search has a point already
+    polish: Callable[[Array, float], Array | None]  # the local optimum near a point, within so many seconds
     may_give_up: Callable[[], bool]
     gave_up: bool = False
 
@@ -105,6 +106,7 @@ class Backend:
         self.lifted, self.program, self.settings = lifted, lifted.program, settings
         self.guide: Guide | None = None
         self.gap = 0.0  # that of the settings, in the units of the cost that it is given
+        self.constant = 0.0  # that cost's own, which it is given without
 
     def fills_in(self, cost: Array) -> bool:
         """Whether this solver's factorisation of the program is so dense that another would be faster."""

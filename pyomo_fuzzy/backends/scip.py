@@ -34,6 +34,7 @@ _LEAKY = 1e6
 _BOTTOMLESS = -1e13
 # A program is searched for so many seconds before a local search is called for, unless the gap is then below _NEAR.
 _FIRST_TRY, _FOR_AN_ATOM, _NEAR = 1.0, 1e-3, 1e-3
+_STAGES = (0.15, 0.85)  # of those seconds; the first try ends with any stage that leaves the gap below _NEAR
 _LATER_GAP = 6e-7  # after that: the last digits can take for ever, but a wider gap leaves the point little room
 _LONG_SUM, _LONG_FORM = 300, 500
 _FUNCTIONS = {
@@ -86,7 +87,7 @@ class Scip(Backend):
                     self.model.setParam(name, as_option(setting, self.model.getParam(name)))
             except (LookupError, ValueError, TypeError, AttributeError, OverflowError):
                 raise bad_option("scip", name, setting) from None
-        self.own_time_limit = self.model.getParam("limits/time")
+        self.own_time_limit, self.own_gap = self.model.getParam("limits/time"), self.model.getParam("limits/gap")
         self.ordering, self.ordering_rows = Ordering([], self.program.width), list[Any]()
         self._add_columns(program, padded(is_idle, program.width))
         self._add_rows(program)
@@ -209,7 +210,24 @@ class Scip(Backend):
         with solver_log(self.settings, complains=True):
             # With the interpreter's lock held, a Dask worker would miss its heartbeats.
             interruptibly(model.optimizeNogil, model.interruptSolve)
+            while model.getStatus() == "gaplimit" and self._narrow_gap():
+                interruptibly(model.optimizeNogil, model.interruptSolve)
         return model.getStatus() == "timelimit" and spent + seconds < end
+
+    def _narrow_gap(self) -> bool:
+        """SCIP's gap is a share of the cost without its constant, which is too wide where the two nearly cancel."""
+        model, value = self.model, self.model.getPrimalbound()
+        needed = _LATER_GAP * (abs(value + self.constant) + abs(self.constant) / 10) / (abs(value) or np.inf)
+        if "limits/gap" in self.settings.options or not 0 < needed < min(model.getGap(), model.getParam("limits/gap")):
+            return False
+        model.setParam("limits/gap", 0.9 * needed)
+        return True
+
+    def _best_point(self) -> Array:
+        best, x = self.model.getBestSol(), np.zeros(self.plain.program.width)
+        x[self.variables] = [best[self.columns[j]] for j in self.variables]
+        self.ordered_sets.complete(x)
+        return x
 
     def _run_guided(self, guide: Guide, cost: Array) -> Array | None:
         """Returns the guide's point if that is low enough to end the search, as SCIP may reject it for rounding."""
@@ -217,13 +235,19 @@ class Scip(Backend):
             self.model.setParam("heuristics/multistart/freq", -1)  # the guide does that, and only where it is needed
         # Many searches are over before a local one would be. But on a long quadratic form SCIP may not pause in time.
         tries_first = not self.is_retry and _longest_form(self.program) <= _LONG_FORM
-        seconds = _FIRST_TRY + _FOR_AN_ATOM * len(self.program.atoms)
-        if tries_first and not self._run(min(seconds, self.settings.remaining / 4)):
-            return None
+        seconds = min(_FIRST_TRY + _FOR_AN_ATOM * len(self.program.atoms), self.settings.remaining / 4)
+        is_near = False
+        for share in _STAGES if tries_first else ():
+            if not self._run(share * seconds):
+                return None
+            if is_near := self.model.getGap() < _NEAR:
+                break
         if "limits/gap" not in self.settings.options:
             self.model.setParam("limits/gap", _LATER_GAP)
-        is_near = tries_first and self.model.getGap() < _NEAR
-        start = None if is_near else guide.find_start(tries_first and self.model.getNSols() > 0)
+        if is_near:
+            start = guide.polish(self._best_point()[: self.program.width], self.model.getSolvingTime() / 2)
+        else:
+            start = guide.find_start(tries_first and self.model.getNSols() > 0)
         if start is not None and cost @ start <= self.model.getParam("limits/primal"):
             return start
         if start is not None:
@@ -254,6 +278,7 @@ class Scip(Backend):
         model = self.model
         model.freeTransform()
         model.setObjective(self._affine(Affine.dense(cost))[0])
+        model.setParam("limits/gap", self.own_gap)
         self._put_in_order(cost)
         if self.gap / 2 > model.getParam("limits/absgap"):
             model.setParam("limits/absgap", self.gap / 2)
@@ -277,10 +302,8 @@ class Scip(Backend):
         bound = max(floor, -np.inf if model.isInfinity(-10 * model.getDualbound()) else model.getDualbound())
         if not model.getNSols():
             return Solution(status, bound=bound, message=f"SCIP ended with {name}.")
-        best, x = model.getBestSol(), np.zeros(self.plain.program.width)
-        x[self.variables] = [best[self.columns[j]] for j in self.variables]
-        self.ordered_sets.complete(x)
-        return Solution(status, x, model.getObjVal(), bound, runaway=name == "primallimit" and floor == -np.inf)
+        runaway = name == "primallimit" and floor == -np.inf
+        return Solution(status, self._best_point(), model.getObjVal(), bound, runaway=runaway)
 
 
 def _power(u: Any, exponent: float, low: float, high: float) -> Any:

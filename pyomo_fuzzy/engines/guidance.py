@@ -9,7 +9,7 @@ import numpy as np
 
 from pyomo_fuzzy.backends.base import Guide, Solution, Status
 from pyomo_fuzzy.engines.judge import Judge
-from pyomo_fuzzy.engines.local_search import STARTS, best_local_point, locally_optimal
+from pyomo_fuzzy.engines.local_search import STARTS, best_local_point, descended_from, locally_optimal
 from pyomo_fuzzy.engines.run import Run
 from pyomo_fuzzy.engines.standard_form import StandardForm
 from pyomo_fuzzy.numbers.shapes import Array
@@ -26,7 +26,17 @@ class Guidance:
     def __init__(self, form: StandardForm, solvers: list[object], judge: Judge, run: Run):
         self.program, self.lifted, self.judge, self.run = form.program, form.lifted, judge, run
         is_global = "scip" in solvers and not is_convex(self.lifted.program) and not is_convex_quadratic(self.program)
-        self.guide = Guide(self._find_start, lambda: not is_solved_as_convex(self.program)) if is_global else None
+        guide = Guide(self._find_start, self._polish, lambda: not is_solved_as_convex(self.program))
+        self.guide = guide if is_global else None
+
+    def _polish(self, x: Array, seconds: float) -> Array | None:
+        """A search tree can spend most of its time on a point that lacks only its last digits."""
+        if self.run.settings.solver != "auto":
+            return None
+        program, deadline = self.lifted.program, min(self.run.settings.deadline, time.time() + seconds)
+        found = descended_from(program, self.judge.cost, program.tidied(x), deadline)
+        self.judge.hear(Solution(Status.FEASIBLE, found.x))
+        return found.x
 
     def _find_start(self, has_point: bool) -> Array | None:
         judge = self.judge

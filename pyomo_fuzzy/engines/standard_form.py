@@ -76,7 +76,7 @@ class StandardForm:
         """The point keeps the lifted columns."""
         may_rescale, scale = scale is None, scale or self.cost_vector(cost)[1]
         vector, gap = cost.coefficients(self.lifted.program.width) * scale, backend.settings.gap
-        backend.gap = gap * scale
+        backend.gap, backend.constant = gap * scale, float(cost.constant[0]) * scale
         for attempt, claim in enumerate(backend.attempts(vector)):
             # A huge M misleads a solver alike in all its settings, unless it has another form for it.
             name = type(backend).__name__
