@@ -185,7 +185,9 @@ class Dissector(Algebra):
                     continue
             elif kind in native_numeric_types:
                 size = scale * term
-            elif (column := column_of(id(term))) is None:
+            elif (column := column_of(id(term))) is None and kind is VarData:
+                column = self._free_column(term)
+            elif column is None:
                 parameter, column = parameter_of(id(term)), NONE
             if parameter is None or column is None:
                 others.append(term)
@@ -230,6 +232,8 @@ class Dissector(Algebra):
 
     def _leaf(self, node: Any) -> Form:
         if node.__class__ not in native_numeric_types:
+            if (column := self._column_of.get(id(node))) is not None:
+                return {(NONE, column): 1.0}
             if id(node) in self._parameter_of or isinstance(node, UncertainData):
                 return {(self.parameter(node), NONE): 1.0}
             if isinstance(node, Guard):
