@@ -19,8 +19,9 @@ def _nothing() -> Array:
 class OrderedSets:
     """Each field has an entry for each member, set after set.
 
-    Three kinds of column serve nothing else: a binary for the run of neighbours that starts at a member, or -1 if
-    too few follow; a binary that is 1 where the member lies in the chosen run; and a slack that may then cover it.
+    Four kinds of column serve nothing else: a binary for the run of neighbours that starts at a member, or -1 if
+    too few follow; a binary that is 1 where the member lies in the chosen run; a slack that may then cover it; and
+    the product that holds the slack at 0 elsewhere.
     """
 
     members: Affine = field(default_factory=lambda: Affine.constants([]))
@@ -29,6 +30,7 @@ class OrderedSets:
     runs: Array = field(default_factory=_nothing)
     inside: Array = field(default_factory=_nothing)
     slacks: Array = field(default_factory=_nothing)
+    products: Array = field(default_factory=_nothing)
     # Whether a solver can branch on the set itself, which is faster than on the rows that stand for it.
     is_native: Array = field(default_factory=lambda: np.zeros(0, bool))
 
@@ -53,7 +55,7 @@ class OrderedSets:
 
     @property
     def own_columns(self) -> Array:
-        return np.concatenate([self.runs[self.runs >= 0], self.inside, self.slacks])
+        return np.concatenate([self.runs[self.runs >= 0], self.inside, self.slacks, self.products])
 
     def where_all(self, chosen: Array) -> OrderedSets:
         """The sets whose members are all in a mask."""

@@ -17,7 +17,6 @@ def own_columns(sets: OrderedSets, program: Program) -> Array:
     """The columns that only serve to say in rows what the sets say."""
     own = np.zeros(program.width, bool)
     own[sets.own_columns] = True
-    own[program.atoms.column[program.atoms.first.touches(own)]] = True
     return own
 
 

@@ -80,7 +80,7 @@ class Choices:
         self.fillers: dict[int, Filler] = {}
         self._switches: dict[frozenset[Any], list[int]] = {}  # by condition: the columns of Switches
         self._group_count = 0
-        self._set_rows: list[SetRows] = []
+        self._ordered_sets: list[OrderedSets] = []
 
     def _switch(self, condition: Form) -> list[int]:
         key = frozenset(condition.items())
@@ -107,10 +107,10 @@ class Choices:
                 self._group_count += 1
 
     def switches(self) -> Switches:
-        parts: list[Any] = [np.array(list(self._switches.values()), int).reshape(-1, 4).T]
-        parts += [[sets.slacks, sets.inside, both, np.full(len(both), NONE)] for sets, both, *_ in self._set_rows]
-        slack, off, both, group = np.hstack(parts)
-        return Switches(slack, off, both, group, OrderedSets.stack([rows.sets for rows in self._set_rows]))
+        sets = OrderedSets.stack(self._ordered_sets)
+        of_members = np.array([sets.slacks, sets.inside, sets.products, np.full(len(sets.products), NONE)])
+        slack, off, both, group = np.hstack([np.array(list(self._switches.values()), int).reshape(-1, 4).T, of_members])
+        return Switches(slack, off, both, group, sets)
 
     def rows_of(self, component: Any) -> Iterator[Row]:
         if component.ctype is Disjunction:
@@ -131,7 +131,7 @@ class Choices:
 
     def rows_of_sets(self, members: list[list[Form]], levels: list[int]) -> SetRows:
         rows = rows_of_sets(self.dissector, members, levels, self.relief(self.dissector.conditions))
-        self._set_rows.append(rows)
+        self._ordered_sets.append(rows.sets)
         return rows
 
     def define_totals(self) -> None:

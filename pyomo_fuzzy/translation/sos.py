@@ -21,10 +21,9 @@ from pyomo_fuzzy.translation.gather import affine_of_forms
 
 
 class SetRows(NamedTuple):
-    """Row i belongs to the constraint with the number `source[i]`. `products` has the atom of each member."""
+    """Row i belongs to the constraint with the number `source[i]`."""
 
     sets: OrderedSets
-    products: Array
     functions: Affine
     equality: Array
     source: Array
@@ -44,17 +43,18 @@ def _with_columns(dissector: Dissector, members: Affine, counts: Array, levels: 
     runs[starts_run] = dissector.add_columns(int(starts_run.sum()), 0, 1, True)
     slacks = np.array(dissector.add_columns(len(owner), 0, math.inf), int)
     inside = np.array(dissector.add_columns(len(owner), 0, 1, True), int)
+    products = np.array(dissector.unless(inside.tolist(), slacks.tolist()), int)
     # SCIP branches for ever on a set that holds a variable twice.
     columns = members.without_constant().absolute().summed(owner, len(counts)).counts
     is_native = (columns == counts) & (levels <= 2) & (np.bincount(owner, members.constant != 0, len(counts)) == 0)
-    return OrderedSets(members, place, level, runs, inside, slacks, is_native[owner] & (not dissector.conditions))
+    is_native &= not dissector.conditions
+    return OrderedSets(members, place, level, runs, inside, slacks, products, is_native[owner])
 
 
 def rows_of_sets(dissector: Dissector, members: list[list[Form]], levels: list[int], relief: Form) -> SetRows:
     """`relief` frees the members where the sets' Disjunct is not selected."""
     counts, forms = np.array(list(map(len, members))), [form for each in members for form in each]
     sets = _with_columns(dissector, affine_of_forms(forms, len(dissector.variables)), counts, np.array(levels))
-    products = np.array(dissector.unless(sets.inside.tolist(), sets.slacks.tolist()), int)
     source, (starts, covered) = np.arange(len(counts)).repeat(counts), sets.coverage()
     chosen = Affine.columns(sets.runs[sets.runs >= 0]).summed(source[sets.runs >= 0], len(counts)) - (counts > 0) * 1.0
     inside = Affine.columns(sets.inside) - Affine.columns(sets.runs[starts]).summed(covered, len(forms))
@@ -62,7 +62,7 @@ def rows_of_sets(dissector: Dissector, members: list[list[Form]], levels: list[i
     room -= Affine.columns(sets.slacks)
     least, greatest = np.reshape(list(map(dissector.range, forms)), (-1, 2)).T
     above, below = (room + sets.members).take(greatest > 0), (room - sets.members).take(least < 0)
-    functions = Affine.stack([chosen, inside, Affine.columns(products), above, below])
+    functions = Affine.stack([chosen, inside, Affine.columns(sets.products), above, below])
     source = np.concatenate([np.arange(len(counts)), source, source, source[greatest > 0], source[least < 0]])
     order = np.argsort(source, kind="stable")
-    return SetRows(sets, products, functions.take(order), order < len(chosen) + len(inside), source[order])
+    return SetRows(sets, functions.take(order), order < len(chosen) + len(inside), source[order])
