@@ -2,48 +2,29 @@
 
 from __future__ import annotations
 
-import gc
 from collections.abc import Iterator
-from contextlib import contextmanager
-from itertools import pairwise
-from typing import Any
 
 import numpy as np
 import pyscipopt
-from pyscipopt.scip import buildGenExprObj
 
-from pyomo_fuzzy.backends.base import Backend, Guide, Settings, Solution, Status, as_option, bad_option
+from pyomo_fuzzy.backends.base import Guide, Solution, Status
 from pyomo_fuzzy.backends.console import solver_log
 from pyomo_fuzzy.backends.headway import NEXT_LOOK, Headway
 from pyomo_fuzzy.backends.interrupt import interruptibly
-from pyomo_fuzzy.backends.scip_parameters import RETRIES, parameters_for
+from pyomo_fuzzy.backends.scip_model import ScipModel
+from pyomo_fuzzy.backends.scip_parameters import RETRIES
 from pyomo_fuzzy.numbers.shapes import Array
-from pyomo_fuzzy.program.affine import Affine, padded
-from pyomo_fuzzy.program.elementary import Library
-from pyomo_fuzzy.program.ordered_sets import OrderedSets
+from pyomo_fuzzy.program.affine import Affine
 from pyomo_fuzzy.program.program import Program
 from pyomo_fuzzy.reductions.bounds import implied_bounds
-from pyomo_fuzzy.reductions.indicators import as_indicators
-from pyomo_fuzzy.reductions.lift import Lifted, plain_cones
-from pyomo_fuzzy.reductions.native_sets import own_columns, with_hulls, without
-from pyomo_fuzzy.reductions.symmetry import Ordering, ordering_of
 
-# A big M beyond this many times the rest of its row becomes an indicator row; in a retry, every one does.
-_LEAKY = 1e6
 # SCIP follows a cost that nothing bounds down to its own infinity, and stays there.
 _BOTTOMLESS = -1e13
 # A program is searched for so many seconds before a local search is called for, unless the gap is then below _NEAR.
 _FIRST_TRY, _FOR_AN_ATOM, _NEAR = 1.0, 1e-3, 1e-3
 _STAGES = (0.15, 0.85)  # of those seconds; the first try ends with any stage that leaves the gap below _NEAR
 _LATER_GAP = 6e-7  # after that: the last digits can take for ever, but a wider gap leaves the point little room
-_LONG_SUM, _LONG_FORM = 300, 500
-_FUNCTIONS = {
-    "exp": pyscipopt.exp,
-    "log": pyscipopt.log,
-    "sin": pyscipopt.sin,
-    "cos": pyscipopt.cos,
-    "abs": abs,
-}
+_LONG_FORM = 500
 _STATUS = {
     "optimal": Status.OPTIMAL,
     "gaplimit": Status.OPTIMAL,
@@ -54,118 +35,7 @@ _STATUS = {
 }
 
 
-@contextmanager
-def _without_collections() -> Iterator[None]:
-    """PySCIPOpt makes several objects for each variable, which would set off walks over the modeller's whole model."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
-
-
-class Scip(Backend):
-    def __init__(self, lifted: Lifted, settings: Settings):
-        super().__init__(lifted, settings)
-        self._build({})
-
-    @_without_collections()
-    def _build(self, changes: dict[str, Any]) -> None:
-        self.ordered_sets = OrderedSets() if changes else self.program.open_sets
-        is_idle = own_columns(self.ordered_sets, self.program)
-        rest = with_hulls(without(is_idle, self.program), self.ordered_sets)
-        self.switched = switched = as_indicators(rest, 0.0 if changes else _LEAKY)
-        self.plain = plain_cones(Lifted.of(switched.program))
-        program, self.model, self.is_retry = self.plain.program, pyscipopt.Model(), bool(changes)
-        self.model.hideOutput(not self.settings.verbose)
-        self.model.setParams(parameters_for(program) | changes)
-        for name, setting in self.settings.options.items():
-            try:
-                with solver_log(Settings(), chatters=True):
-                    self.model.setParam(name, as_option(setting, self.model.getParam(name)))
-            except (LookupError, ValueError, TypeError, AttributeError, OverflowError):
-                raise bad_option("scip", name, setting) from None
-        self.own_time_limit, self.own_gap = self.model.getParam("limits/time"), self.model.getParam("limits/gap")
-        self.ordering, self.ordering_rows = Ordering([], self.program.width), list[Any]()
-        self._add_columns(program, padded(is_idle, program.width))
-        self._add_rows(program)
-        self._add_sets(self.ordered_sets)
-        for slack, binary, value in zip(switched.slack, switched.binary, switched.value.tolist(), strict=True):
-            self.model.addConsIndicator(self.columns[slack] <= 0, self.columns[binary], activeone=value)
-
-    def _add_columns(self, program: Program, is_idle: Array) -> None:
-        named = _squares_of_long_sums(program)
-        self.variables = np.flatnonzero((~program.atoms.mask(program.width) | named) & ~is_idle)
-        self.columns: list[Any] = [None] * program.width
-        kinds, infinity = np.select([program.binary, program.integer], ["B", "I"], "C"), self.model.infinity()
-        bounds = np.nan_to_num([program.lower, program.upper], posinf=infinity, neginf=-infinity)
-        for j, kind, lower, upper in zip(
-            self.variables.tolist(), *(each[self.variables].tolist() for each in (kinds, *bounds)), strict=True
-        ):
-            self.columns[j] = self.model.addVar(vtype=kind, lb=lower, ub=upper)
-        library = Library(_FUNCTIONS, lambda low, high: self.model.addVar(lb=low, ub=high), self.model.addCons)
-        for layer in program.atoms.layers():
-            ranges = zip(*layer.first.range(program.lower, program.upper), strict=True)
-            arguments = zip(self._affine(layer.first), self._affine(layer.second), ranges, strict=True)
-            for j, kind, exponent, (u, v, ends) in zip(
-                layer.column, layer.kind, layer.exponent.tolist(), arguments, strict=True
-            ):
-                # As a general expression, a product or power of sums is not multiplied out.
-                if layer.first.counts.max() > 1 or layer.depth[0] > 1 or exponent > 2 or self.is_retry:
-                    u = buildGenExprObj(u)
-                if kind == "power":
-                    term = _power(u, exponent, *ends)
-                else:
-                    term = u * v if kind == "product" else library.apply(kind, u, *ends)
-                if named[j]:
-                    self.model.addCons(term <= self.columns[j])
-                else:
-                    self.columns[j] = term
-
-    def _add_rows(self, program: Program) -> None:
-        rows = program.rows
-        bodies, members = self._affine(rows.affine), self._affine(rows.members)
-        for row, weight, start, size in zip(
-            rows.owner, rows.weight.tolist(), rows.first_member, rows.sizes, strict=True
-        ):
-            squares = _total([y * y for y in members[start : start + size]])
-            # Squared, a cone is up to 30 times faster with integers, but its tolerance is looser near the apex.
-            if size == 1:
-                bodies[row] += weight * self._absolute(members[start])
-            elif program.integer.any() and not self.is_retry:
-                bodies[row] = weight * (squares - bodies[row] * bodies[row])
-            else:
-                bodies[row] += weight * pyscipopt.sqrt(squares)
-        for body, equality in zip(bodies, program.equality, strict=True):
-            self.model.addCons(body == 0 if equality else body <= 0)
-
-    def _add_sets(self, sets: OrderedSets) -> None:
-        members, starts = [self.columns[j] for j in sets.columns.tolist()], np.flatnonzero(sets.place == 0)
-        spans = pairwise([*starts.tolist(), len(members)])
-        for (start, end), level in zip(spans, sets.level[starts].tolist(), strict=True):
-            add = self.model.addConsSOS1 if level == 1 else self.model.addConsSOS2
-            add(members[start:end], list(range(end - start)))
-
-    def _absolute(self, argument: Any) -> Any:
-        """|k| as the sum of its two parts, of which one is 0. That needs no bounds."""
-        above, below = self.model.addVar(), self.model.addVar()
-        self.model.addCons(above - below == argument)
-        self.model.addConsSOS1([above, below])
-        return above + below
-
-    def _affine(self, functions: Affine) -> list[Any]:
-        m, is_atom = functions.matrix, self.plain.program.atoms.mask(len(self.columns))
-        weights, columns = m.data.tolist(), [self.columns[j] for j in m.indices.tolist()]
-        spans = zip(pairwise(m.indptr.tolist()), functions.constant.tolist(), strict=True)
-        if not is_atom[m.indices].any():
-            # PySCIPOpt's operators would make an expression for each term.
-            pairs = [(next(iter(column)), weight) for column, weight in zip(columns, weights, strict=True)]
-            return [pyscipopt.Expr(dict(pairs[start:end])) + constant for (start, end), constant in spans]
-        terms = [weight * column for weight, column in zip(weights, columns, strict=True)]
-        return [_total(terms[start:end]) + constant for (start, end), constant in spans]
-
+class Scip(ScipModel):
     def attempts(self, cost: Array) -> Iterator[Solution]:
         if self.is_retry:
             self._build({})
@@ -173,33 +43,6 @@ class Scip(Backend):
         for changes in RETRIES:
             self._build(changes)
             yield self._solve(cost)
-
-    def _put_in_order(self, cost: Array) -> None:
-        """Stands in for SCIP's own handling of symmetry, where that is off. A second solve does without it."""
-        model = self.model
-        if self.is_retry or self.ordered_sets or model.getParam("misc/usesymmetry"):
-            return
-        for row in self.ordering_rows:
-            model.delCons(row)
-        self.ordering = ordering_of(self.program, cost)
-        self.ordering_rows = [model.addCons(self.columns[j] <= self.columns[k]) for j, k in self.ordering.pairs()]
-
-    def _offer(self, start: Array) -> None:
-        """A point to beat. SCIP checks it, and drops it if it is not feasible."""
-        width, switched = self.program.width, self.switched
-        x = self.ordering.arranged(self.program.atoms.completed(padded(start[:width], width)))
-        x = padded(x, switched.program.width)
-        room = np.where(switched.slack < width, x[switched.slack], switched.program.upper[switched.slack])
-        x[switched.slack] = room * (x[switched.binary] != switched.value)
-        x = self.plain.extended(x)
-        if np.isfinite(x).all():
-            point = self.model.createOrigSol()
-            for j in self.variables:
-                self.model.setSolVal(point, self.columns[j], float(x[j]))
-            if self.model.getStage() == pyscipopt.SCIP_STAGE.PROBLEM:
-                self.model.addSol(point)
-            else:
-                self.model.trySol(point, printreason=False)
 
     def _run(self, seconds: float) -> bool:
         """Search on for at most this long. True if only that stopped the search."""
@@ -222,12 +65,6 @@ class Scip(Backend):
             return False
         model.setParam("limits/gap", 0.9 * needed)
         return True
-
-    def _best_point(self) -> Array:
-        best, x = self.model.getBestSol(), np.zeros(self.plain.program.width)
-        x[self.variables] = [best[self.columns[j]] for j in self.variables]
-        self.ordered_sets.complete(x)
-        return x
 
     def _run_guided(self, guide: Guide, cost: Array) -> Array | None:
         """Returns the guide's point if that is low enough to end the search, as SCIP may reject it for rounding."""
@@ -306,38 +143,8 @@ class Scip(Backend):
         return Solution(status, self._best_point(), model.getObjVal(), bound, runaway=runaway)
 
 
-def _power(u: Any, exponent: float, low: float, high: float) -> Any:
-    """SCIP's cuts for an odd power can cut off optima where the argument changes sign. So each sign gets a term."""
-    if exponent < 3 or exponent % 2 != 1 or not low < 0 < high:
-        return u**exponent
-    return abs((abs(u) + u) * 0.5) ** exponent - abs((abs(u) - u) * 0.5) ** exponent
-
-
 def _longest_form(program: Program) -> float:
     """The most squares and products of continuous variables in any row."""
     atoms = program.atoms.take(program.atoms.quadratic)
     continuous = atoms.take(~atoms.first.touches(program.integer) & ~atoms.second.touches(program.integer))
     return program.rows.affine.without(~continuous.mask(program.width)).counts.max(initial=0)
-
-
-def _squares_of_long_sums(program: Program) -> Array:
-    """The squares that a variable above them can stand for, in a sum so long that SCIP would overrun any time limit
-    while it finds the sum's eigenvalues.
-    """
-    atoms, affine, chosen = program.atoms, program.rows.affine, np.zeros(program.width, bool)
-    if len(atoms) <= _LONG_SUM:
-        return chosen
-    row, column = affine.entry_rows, affine.matrix.indices
-    is_square = atoms.take(atoms.quadratic & (atoms.kind == "power")).mask(program.width)[column]
-    # A product may be convex only together with the squares.
-    is_separable = ~affine.touches(atoms.take(atoms.kind == "product").mask(program.width))
-    chosen[column[is_square & (is_separable & (np.bincount(row, is_square, len(affine)) > _LONG_SUM))[row]]] = True
-    chosen[column[(affine.matrix.data < 0) | program.equality[row] | ~is_separable[row]]] = False
-    chosen[Affine.stack([atoms.first, atoms.second, program.rows.members]).matrix.indices] = False
-    return chosen
-
-
-def _total(terms: list[Any]) -> Any:
-    """A sum that takes linear time for its polynomial terms."""
-    total = pyscipopt.quicksum(term for term in terms if isinstance(term, pyscipopt.Expr))
-    return sum((term for term in terms if not isinstance(term, pyscipopt.Expr)), total)

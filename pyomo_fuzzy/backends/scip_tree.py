@@ -19,7 +19,7 @@ from pyscipopt import SCIP_PARAMSETTING, SCIP_RESULT, SCIP_STAGE
 from pyomo_fuzzy.backends.base import Settings, Solution, Status
 from pyomo_fuzzy.backends.console import pass_on_output, solver_log
 from pyomo_fuzzy.backends.interrupt import interruptibly
-from pyomo_fuzzy.backends.scip import Scip
+from pyomo_fuzzy.backends.scip_model import ScipModel
 from pyomo_fuzzy.numbers.shapes import Array
 from pyomo_fuzzy.program.affine import Affine
 from pyomo_fuzzy.reductions.lift import Lifted
@@ -80,7 +80,7 @@ class _Handler(pyscipopt.Conshdlr):
             self.model.addVarLocksType(variable, kind, up + down, up + down)
 
 
-class _Tree(Scip):
+class _Tree(ScipModel):
     """Good for one search."""
 
     def __init__(self, lifted: Lifted, settings: Settings):
