@@ -95,6 +95,7 @@ class Guide:
 
     find_start: Callable[[bool], Array | None]  # it is told whether the search has a point already
     polish: Callable[[Array, float], Array | None]  # the local optimum near a point, within so many seconds
+    find_floor: Callable[[Array], float]  # a bound on a cost
     may_give_up: Callable[[], bool]
     gave_up: bool = False
 

@@ -22,7 +22,8 @@ from pyomo_fuzzy.reductions.bounds import implied_bounds
 _BOTTOMLESS = -1e13
 # A program is searched for so many seconds before a local search is called for, unless the gap is then below _NEAR.
 _FIRST_TRY, _FOR_AN_ATOM, _NEAR = 1.0, 1e-3, 1e-3
-_STAGES = (0.15, 0.85)  # of those seconds; the first try ends with any stage that leaves the gap below _NEAR
+_FIRST_LOOK = 0.15  # the share of those seconds after which a small gap or a missing bound gets help
+_ROOM = 0.01  # under a floor, so that its row is slack at the optimum
 _LATER_GAP = 6e-7  # after that: the last digits can take for ever, but a wider gap leaves the point little room
 _LONG_FORM = 500
 _STATUS = {
@@ -66,22 +67,31 @@ class Scip(ScipModel):
         model.setParam("limits/gap", 0.9 * needed)
         return True
 
+    def _try_first(self, guide: Guide, cost: Array) -> bool:
+        """A brief search. True if it is not over."""
+        model = self.model
+        seconds = min(_FIRST_TRY + _FOR_AN_ATOM * len(self.program.atoms), self.settings.remaining / 4)
+        if not self._run(_FIRST_LOOK * seconds):
+            return False
+        # Where only a cone bounds the cost, SCIP's LP has no optimum to cut off, and it may branch for ever.
+        lacks_bound = model.getNNodes() > 1 and model.isInfinity(-model.getDualbound())
+        if lacks_bound and (floor := guide.find_floor(cost)) > -np.inf:
+            self._hold_up(cost, floor - _ROOM * max(abs(floor), 1.0))
+        elif model.getGap() < _NEAR:
+            return True
+        return self._run((1 - _FIRST_LOOK) * seconds)
+
     def _run_guided(self, guide: Guide, cost: Array) -> Array | None:
         """Returns the guide's point if that is low enough to end the search, as SCIP may reject it for rounding."""
         if self.settings.solver == "auto" and not self.settings.options and not self.is_retry:
             self.model.setParam("heuristics/multistart/freq", -1)  # the guide does that, and only where it is needed
         # Many searches are over before a local one would be. But on a long quadratic form SCIP may not pause in time.
         tries_first = not self.is_retry and _longest_form(self.program) <= _LONG_FORM
-        seconds = min(_FIRST_TRY + _FOR_AN_ATOM * len(self.program.atoms), self.settings.remaining / 4)
-        is_near = False
-        for share in _STAGES if tries_first else ():
-            if not self._run(share * seconds):
-                return None
-            if is_near := self.model.getGap() < _NEAR:
-                break
+        if tries_first and not self._try_first(guide, cost):
+            return None
         if "limits/gap" not in self.settings.options:
             self.model.setParam("limits/gap", _LATER_GAP)
-        if is_near:
+        if tries_first and self.model.getGap() < _NEAR:
             start = guide.polish(self._best_point()[: self.program.width], self.model.getSolvingTime() / 2)
         else:
             start = guide.find_start(tries_first and self.model.getNSols() > 0)
@@ -113,10 +123,8 @@ class Scip(ScipModel):
 
     def _solve(self, cost: Array) -> Solution:
         model = self.model
-        model.freeTransform()
-        model.setObjective(self._affine(Affine.dense(cost))[0])
+        self._set_cost(cost)
         model.setParam("limits/gap", self.own_gap)
-        self._put_in_order(cost)
         if self.gap / 2 > model.getParam("limits/absgap"):
             model.setParam("limits/absgap", self.gap / 2)
         floor = self._stop_at_floor(cost)

@@ -71,7 +71,8 @@ class ScipModel(Backend):
             except (LookupError, ValueError, TypeError, AttributeError, OverflowError):
                 raise bad_option("scip", name, setting) from None
         self.own_time_limit, self.own_gap = self.model.getParam("limits/time"), self.model.getParam("limits/gap")
-        self.ordering, self.ordering_rows = Ordering([], self.program.width), list[Any]()
+        self.ordering = Ordering([], self.program.width)
+        self.rows_for_cost: list[Any] = []  # which may cut off another cost's optimum
         self._add_columns(program, padded(is_idle, program.width))
         self._add_rows(program)
         self._add_sets(self.ordered_sets)
@@ -149,15 +150,25 @@ class ScipModel(Backend):
         terms = [weight * column for weight, column in zip(weights, columns, strict=True)]
         return [_total(terms[start:end]) + constant for (start, end), constant in spans]
 
+    def _set_cost(self, cost: Array) -> None:
+        self.model.freeTransform()
+        while self.rows_for_cost:
+            self.model.delCons(self.rows_for_cost.pop())
+        self.model.setObjective(self._affine(Affine.dense(cost))[0])
+        self._put_in_order(cost)
+
+    def _hold_up(self, cost: Array, floor: float) -> None:
+        """Begin the search again, with a row that keeps the cost above a bound on it."""
+        self.model.freeTransform()
+        self.rows_for_cost.append(self.model.addCons(self._affine(Affine.dense(cost))[0] >= floor))
+
     def _put_in_order(self, cost: Array) -> None:
         """Stands in for SCIP's own handling of symmetry, where that is off. A second solve does without it."""
         model = self.model
         if self.is_retry or self.ordered_sets or model.getParam("misc/usesymmetry"):
             return
-        for row in self.ordering_rows:
-            model.delCons(row)
         self.ordering = ordering_of(self.program, cost)
-        self.ordering_rows = [model.addCons(self.columns[j] <= self.columns[k]) for j, k in self.ordering.pairs()]
+        self.rows_for_cost += [model.addCons(self.columns[j] <= self.columns[k]) for j, k in self.ordering.pairs()]
 
     def _offer(self, start: Array) -> None:
         """A point to beat. SCIP checks it, and drops it if it is not feasible."""

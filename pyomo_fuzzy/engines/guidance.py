@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from pyomo_fuzzy.backends.base import Guide, Solution, Status
 from pyomo_fuzzy.engines.judge import Judge
 from pyomo_fuzzy.engines.local_search import STARTS, best_local_point, descended_from, locally_optimal
 from pyomo_fuzzy.engines.run import Run
+from pyomo_fuzzy.engines.side_questions import Ask, floor_from_cones
 from pyomo_fuzzy.engines.standard_form import StandardForm
 from pyomo_fuzzy.numbers.shapes import Array
 from pyomo_fuzzy.reductions.curvature import is_convex
@@ -23,10 +25,11 @@ _GAVE_UP = "The global search made too little headway. To search for longer, giv
 class Guidance:
     """`guide` is None where the program is convex, or SCIP is not among the `solvers`."""
 
-    def __init__(self, form: StandardForm, solvers: list[object], judge: Judge, run: Run):
+    def __init__(self, form: StandardForm, solvers: list[object], judge: Judge, run: Run, ask: Ask):
         self.program, self.lifted, self.judge, self.run = form.program, form.lifted, judge, run
         is_global = "scip" in solvers and not is_convex(self.lifted.program) and not is_convex_quadratic(self.program)
-        guide = Guide(self._find_start, self._polish, lambda: not is_solved_as_convex(self.program))
+        find_floor = partial(floor_from_cones, self.lifted.program, ask)
+        guide = Guide(self._find_start, self._polish, find_floor, lambda: not is_solved_as_convex(self.program))
         self.guide = guide if is_global else None
 
     def _polish(self, x: Array, seconds: float) -> Array | None:

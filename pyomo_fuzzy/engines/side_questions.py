@@ -1,4 +1,4 @@
-"""Easier programs, whose answers confirm or refute that a program has no optimum."""
+"""Easier programs, whose answers bound a program, or confirm or refute that it has no optimum."""
 
 from __future__ import annotations
 
@@ -33,6 +33,17 @@ def claim_from_rays(program: Program, cost: Affine, ask: Ask, is_own_relaxation:
     steepest = ask(rays_of(program), cost.without_constant()).x
     ray = None if steepest is None else proven_ray(program, cost.coefficients(program.width), steepest)
     return None if ray is None else Solution(Status.UNBOUNDED, ray=ray, proven=True)
+
+
+def floor_from_cones(program: Program, ask: Ask, cost: Array) -> float:
+    """A bound on a cost from the linear rows and cones alone."""
+    rows = program.rows
+    is_conic = ~rows.touches(program.atoms.mask(program.width)) & (rows.by_row(rows.weight <= 0) == 0)
+    conic = pruned(program.take(is_conic))
+    if conic.is_linear:
+        return -np.inf
+    found = ask(conic.relaxed(), Affine.dense(cost))
+    return found.bound if found.status is Status.OPTIMAL else -np.inf
 
 
 def with_point(program: Program, unbounded: Solution, ask: Ask) -> Solution:
