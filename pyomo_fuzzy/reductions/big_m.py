@@ -34,11 +34,17 @@ def _at_strictest(switches: Affine) -> Array:
     return switches.reduced(np.add, np.maximum(switches.matrix.data, 0), 0.0)
 
 
+def _rounding_ms(program: Program, switches: Affine) -> Array:
+    """The Ms that each row's constant holds, as in M * (1 - k). One in lot * k <= x has rounded nothing."""
+    strictest = _at_strictest(switches)
+    return np.where(np.abs(program.rows.affine.constant) > strictest / 4, strictest, 0.0)
+
+
 def switched_on(program: Program, switches: Affine) -> Rows:
     """The rows without the switches' terms, each of which is at the end that makes its row strictest."""
-    strictest = _at_strictest(switches)
-    affine = program.rows.affine - switches + strictest
-    return replace(program.rows, affine=Affine(affine.matrix, unrounded(affine.constant, strictest)))
+    affine = program.rows.affine - switches + _at_strictest(switches)
+    constants = unrounded(affine.constant, _rounding_ms(program, switches))
+    return replace(program.rows, affine=Affine(affine.matrix, constants))
 
 
 def unrounded(constants: Array, big: Array) -> Array:
@@ -51,7 +57,7 @@ def unrounded(constants: Array, big: Array) -> Array:
 
 def lost_digits(program: Program) -> Array:
     """For each row, by how much it may be stricter than `tightened` has it, as a big M has rounded its constant."""
-    big = _at_strictest(on_binaries(program, program.big_terms))
+    big = _rounding_ms(program, on_binaries(program, program.big_terms))
     left, lost = program.rows.affine.constant + big, np.finfo(float).eps * big
     restored = unrounded(left, big)
     return np.where((restored == left - lost) | ((restored == 0) & (left != 0)), 2 * lost, 0.0)
@@ -70,7 +76,11 @@ def tightened(program: Program) -> Program:
     enough = np.max([enough, strict.scale, np.abs(strict.affine.constant)], axis=0)[switches.entry_rows]
     sizes = np.clip(switches.matrix.data, -enough, enough)
     smaller = switches.with_entries(sizes, -switches.reduced(np.add, np.maximum(sizes, 0), 0.0))
-    return replace(program, rows=strict + smaller)
+    # Adding an M to a constant and taking it off again would leave a residue, which passes for a size.
+    is_smaller = switches.reduced(np.maximum, (sizes != switches.matrix.data) * 1.0, 0.0) > 0
+    rows = (strict + smaller).affine
+    constants = np.where(is_smaller, rows.constant, program.rows.affine.constant)
+    return replace(program, rows=replace(program.rows, affine=Affine(rows.matrix, constants)))
 
 
 def largest_m(program: Program) -> float:
