@@ -220,6 +220,19 @@ def _anchors(rows: Rows, pattern: Affine, program: Program) -> tuple[Array, Arra
     return constants, np.minimum(constants, steps), np.where(may_switch, np.inf, steps)
 
 
+def _demands(program: Program) -> Array:
+    """The most that each row asks of its continuous terms, with its integers at 0 or 1. A demand is never loose."""
+    affine = program.rows.affine
+    steps = affine.only(program.integer[affine.matrix.indices])
+    ends = []
+    for sign in (1, -1):
+        rises = steps.reduced(np.add, np.maximum(sign * steps.matrix.data, 0), 0.0)
+        # Where one integer can undo another, both may be big Ms.
+        ends.append(sign * affine.constant + rises * (steps.counts == 1))
+    demands = np.where(program.equality, np.maximum(*ends), ends[0])
+    return np.where((steps.counts <= 1) & (demands > 0), demands, 0.0)
+
+
 def _are_differences(program: Program, movable: Array) -> Array:
     """The equalities whose terms can cancel, as they have both signs."""
     terms = program.rows.affine.without(~movable)
@@ -247,7 +260,10 @@ def _common_shifts(program: Program, pattern: Affine, powers: Array, movable: Ar
     # Where variables trade against integers, a far smaller constant is an epsilon or a rounding error, and no size.
     # Taken for one, it would shrink their terms out of the integers' rows.
     traded = _low_quantiles(steps[np.isfinite(steps)], row_group[np.isfinite(steps)], count, _LOW_SHARE, -np.inf)
-    least_told = np.maximum(np.minimum(traded, 0) - _NEGLIGIBLE, np.log2(ROUNDING) - 3)
+    # So is one that is lost beside what another row demands.
+    demanded, demands = np.zeros(count), _demands(program)[linear]
+    np.maximum.at(demanded, row_group[demands > 0], np.log2(demands[demands > 0]) - largest[linear][demands > 0] + 3)
+    least_told = np.maximum(np.minimum(traded, 0) - _NEGLIGIBLE, np.log2(ROUNDING) - 3 + demanded)
 
     def low(values: Array, groups: Array) -> Array:
         told = np.isfinite(values) & (values > least_told[groups])
