@@ -40,7 +40,9 @@ BASIC = highspy.HighsBasisStatus.kBasic.value
 # An LP with no more entries than this is over before anyone would interrupt it.
 _QUICK_ENTRIES = 5_000
 # Without presolve, HiGHS's tree can crash on a row with a coefficient below this share of its largest.
-_LOPSIDED = 1e-14
+# With presolve it can too, unless that coefficient is so small that it is dropped.
+_LOPSIDED, _DROPPED = 1e-14, 1e-9
+_TOO_WIDE = "A row's coefficients differ too much in size for HiGHS. Use a smaller big M, or solver='scip'."
 _STATUS = {
     "kOptimal": Status.OPTIMAL,
     "kInfeasible": Status.INFEASIBLE,
@@ -71,7 +73,7 @@ class LinearModel:
             self._take_option(name, setting)
         self.own_time_limit = self.highs.getOptionValue("time_limit")[1]
         self.width = self.height = 0
-        self.is_integer = self.is_lopsided = False
+        self.is_integer = self.is_lopsided = self.is_too_wide = False
         self.add_columns(program.lower, program.upper)
         self.add_rows(program.rows.affine, program.equality)
         self.set_integer(program.integer)
@@ -105,7 +107,9 @@ class LinearModel:
         layout = (m.nnz, _indices(m.indptr[:-1]), _indices(m.indices), m.data)
         if len(upper):
             self._accept(self.highs.addRows(len(upper), np.where(equality, upper, -np.inf), upper, *layout))
-        self.is_lopsided |= bool(np.any(np.abs(m.data) < _LOPSIDED * functions.largest()[functions.entry_rows]))
+        dwarfed = np.abs(m.data[np.abs(m.data) < _LOPSIDED * functions.largest()[functions.entry_rows]])
+        self.is_lopsided |= bool(len(dwarfed))
+        self.is_too_wide |= bool(np.any(dwarfed > _DROPPED))
         self.height += len(upper)
         return np.arange(self.height - len(upper), self.height)
 
@@ -171,6 +175,8 @@ class LinearModel:
         """UNBOUNDED comes with a ray if the model is continuous. `cold` starts afresh, without presolve."""
         if self.settings.expired:
             return Solution(Status.TIME_LIMIT)
+        if self.is_integer and self.is_too_wide:
+            return Solution(Status.FAILED, message=_TOO_WIDE)
         status = Status.FAILED if cold else self._run()
         is_retry = status is Status.FAILED
         # Presolve can take an unbounded model for an infeasible one, and leaves no rays.
