@@ -9,12 +9,12 @@ import numpy as np
 from pyomo_fuzzy.backends.base import Solution, Status
 from pyomo_fuzzy.engines.judge import checked
 from pyomo_fuzzy.engines.loose_limits import LooseLimits
-from pyomo_fuzzy.engines.other_units import Build, from_units, start_in_units
+from pyomo_fuzzy.engines.other_units import Build, from_units, start_in_units, units_for
 from pyomo_fuzzy.engines.run import Engine, Run
 from pyomo_fuzzy.numbers.shapes import Array
 from pyomo_fuzzy.program.affine import Affine, padded
 from pyomo_fuzzy.program.program import Program
-from pyomo_fuzzy.reductions.big_m import lost_digits, tightened
+from pyomo_fuzzy.reductions.big_m import largest_m, lost_digits, tightened
 from pyomo_fuzzy.reductions.domains import within_domains
 from pyomo_fuzzy.reductions.scaling import (
     column_units,
@@ -24,6 +24,7 @@ from pyomo_fuzzy.reductions.scaling import (
 )
 from pyomo_fuzzy.reductions.steep_ranges import with_steep_terms_bounded
 
+_LOST_BESIDE = 1e12
 _ROUNDED = "A big M is so large that it has rounded its row's constant, which matters here. Use a smaller M."
 
 
@@ -47,7 +48,22 @@ class InUnits(Engine):
         if self.units is None:
             return replace(engine.minimize(cost), units=np.ones(self.given.width))
         scaled = functions_in_units(cost, self.units)
+        if found := self._beyond_residues(engine.program, scaled, self.units):
+            return found
         return from_units(self._with_lost_digits(engine.program, scaled, engine.minimize(scaled)), self.units)
+
+    def _beyond_residues(self, program: Program, cost: Affine, units: Array) -> Solution | None:
+        """Constants that are lost beside a big M may be small data, or the rounding of zeros. A solve tells which."""
+        is_shrunk = (units < 1e-3) & ~program.atoms.mask(program.width)
+        if not is_shrunk.any() or (m := largest_m(program)) < _LOST_BESIDE:
+            return None
+        sizes = units_for(program, np.where(is_shrunk, np.minimum(1 / units, m / 1e3), 1.0))
+        run = replace(start_in_units(self.run, sizes), is_scaled=True)
+        found = InUnits(in_units(program, sizes), run, self.build).minimize(functions_in_units(cost, sizes))
+        found = from_units(found, sizes * units)
+        if found.x is None:
+            return found if found.status is Status.INFEASIBLE else None
+        return found if np.any(np.abs(found.x / units)[is_shrunk] > _LOST_BESIDE / 100) else None
 
     def _with_lost_digits(self, program: Program, cost: Affine, found: Solution) -> Solution:
         """Beside variables in small units, the rounding that a big M leaves in a constant can decide the optimum."""
