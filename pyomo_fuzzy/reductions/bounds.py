@@ -35,9 +35,11 @@ def implied_bounds(program: Program) -> tuple[Array, Array]:
     rows = Affine.stack([program.rows.affine.take(convex), -program.rows.affine.take(program.equality)])
     column, rising = rows.matrix.indices, rows.matrix.data > 0
     lower, upper = program.lower.copy(), program.upper.copy()
+    # An integer is not ruled out by a coefficient that may be the rounding of a 0.
+    is_faint = program.integer[column] & (np.abs(rows.matrix.data) < 1e-9 * rows.largest()[rows.entry_rows])
     for _ in range(_ROUNDS):
         before = upper - lower, np.isinf(lower).sum() + np.isinf(upper).sum()
-        limits = entry_limits(rows, lower, upper)
+        limits = np.where(is_faint, np.inf, entry_limits(rows, lower, upper))
         np.minimum.at(upper, column[rising], limits[rising])
         np.maximum.at(lower, column[~rising], -limits[~rising])
         lower = np.where(program.integer, np.ceil(lower - 1e-6), lower)
