@@ -21,6 +21,7 @@ from pyomo_fuzzy.reductions.bounds import implied_bounds, implied_box
 # Powers of two within which the solvers cope by themselves: a row's coefficients, and the variables' sizes.
 _SPREAD, _SMALLEST, _LARGEST = 10, -4, 12
 _LOW_SHARE = 0.1
+_ROUNDED_ZERO = ROUNDING / 10  # of its row's largest coefficient
 _NEGLIGIBLE = 20  # powers of two below the size at which variables trade against integers
 
 
@@ -44,6 +45,7 @@ def variable_powers(program: Program, costs: Affine) -> Array:
     movable = ~program.integer & ~is_atom
     if not movable.any() and not is_atom.any():
         return np.zeros(program.width)
+    program = _without_rounded_zeros(program)
     program = _with_lone_rows_as_bounds(program) if is_atom.any() else program
     pattern = _without_residue(program.rows.pattern(), program)
     fitted = _relative_powers(program, pattern, costs)
@@ -83,6 +85,22 @@ def _with_lone_rows_as_bounds(program: Program) -> Program:
         return program
     box = implied_box(program.take(lone))
     return replace(program.take(~lone), lower=box.lower, upper=box.upper)
+
+
+def _without_rounded_zeros(program: Program) -> Program:
+    """A coefficient such as cos(pi / 2) tells no size, and ties no variables together."""
+    affine = program.rows.affine
+    sizes, column = np.abs(affine.matrix.data), affine.matrix.indices
+    if sizes.min(initial=np.inf) >= _ROUNDED_ZERO * sizes.max(initial=0):
+        return program
+    is_atom = program.atoms.mask(program.width)
+    beside = [affine.without(is_atom | skipped).largest()[affine.entry_rows] for skipped in (False, program.integer)]
+    kept = is_atom[column] | (sizes >= _ROUNDED_ZERO * np.where(program.integer[column], *beside))
+    return (
+        program
+        if kept.all()
+        else replace(program, rows=replace(program.rows, affine=affine.only(kept) + affine.constant))
+    )
 
 
 def _without_residue(pattern: Affine, program: Program) -> Affine:
