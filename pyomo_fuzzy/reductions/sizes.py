@@ -234,6 +234,7 @@ def _anchors(rows: Rows, pattern: Affine, program: Program) -> tuple[Array, Arra
     steps = on_integers.reduced(np.minimum, on_integers.matrix.data, np.inf)
     # A big M is on binaries, and vanishes from its row when they are all 0 or all 1.
     may_switch = np.minimum(constant, left) < steps * 2.0**-_SPREAD
+    may_switch &= _demands(program) < steps / 2
     may_switch &= ~pattern.touches(integer & (program.upper - program.lower > 1))
     return constants, np.minimum(constants, steps), np.where(may_switch, np.inf, steps)
 
