@@ -21,6 +21,7 @@ from pyomo_fuzzy.reductions.scaling import (
     functions_in_units,
     in_units,
     refuse_lost_terms,
+    without_faint_terms,
 )
 from pyomo_fuzzy.reductions.steep_ranges import with_steep_terms_bounded
 
@@ -41,7 +42,7 @@ class InUnits(Engine):
         if self.units is not None:
             program, self.run = tightened(in_units(program, self.units)), start_in_units(self.run, self.units)
         refuse_lost_terms(program)
-        return LooseLimits(program, self.run, self.build)
+        return LooseLimits(without_faint_terms(program), self.run, self.build)
 
     def minimize(self, cost: Affine) -> Solution:
         engine = self.engine = self.engine or self._prepare(cost)

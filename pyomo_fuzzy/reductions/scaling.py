@@ -19,6 +19,7 @@ from pyomo_fuzzy.reductions.sizes import are_mild, degrees, has_own_unit, variab
 
 # SCIP drops a coefficient of 1e-9, and HiGHS refuses one of 1e15.
 _LEAST_SEEN, _GREATEST_SEEN = 1e-8, 1e10
+_FAINT = 1e-10
 _DWARFS, _DWARFED = 32.0, 1e-4
 
 
@@ -58,12 +59,24 @@ def row_factors(rows: Rows, box: Program) -> Array:
     return 2.0 ** np.ceil(np.log2(factors))
 
 
+def _shares(program: Program) -> Array:
+    """Each coefficient's size over that of its row's largest, big Ms aside."""
+    affine, ordinary = program.rows.affine, program.rows.settled(program.big_terms, np.zeros(program.width))
+    return np.abs(affine.matrix.data) / ordinary.scale[affine.entry_rows]
+
+
+def without_faint_terms(program: Program) -> Program:
+    """A scaled program without the terms that stay far within their row's tolerance. They mislead HiGHS's tree."""
+    affine = program.rows.affine
+    if not program.integer.any() or np.all((share := _shares(program)) > _FAINT):
+        return program
+    span = np.where(program.atoms.mask(program.width), np.inf, np.maximum(program.span, 1.0))[affine.matrix.indices]
+    return replace(program, rows=replace(program.rows, affine=affine.only(share > _FAINT / span) + affine.constant))
+
+
 def refuse_lost_terms(program: Program) -> None:
     """Refuse a scaled program with a term that no solver can see, although its variable's bounds make it count."""
-    affine = program.rows.affine
-    sizes = np.abs(affine.matrix.data)
-    ordinary = program.rows.settled(program.big_terms, np.zeros(program.width)).scale
-    share = sizes / ordinary[affine.entry_rows]
+    affine, share = program.rows.affine, _shares(program)
     if np.all(share > ROUNDING):
         return
     span = np.where(program.atoms.mask(program.width), 0.0, program.span)[affine.matrix.indices]
