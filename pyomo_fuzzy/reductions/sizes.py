@@ -280,9 +280,9 @@ def _common_shifts(program: Program, pattern: Affine, powers: Array, movable: Ar
     # Taken for one, it would shrink their terms out of the integers' rows.
     traded = _low_quantiles(steps[np.isfinite(steps)], row_group[np.isfinite(steps)], count, _LOW_SHARE, -np.inf)
     # So is one that is lost beside what another row demands.
-    demanded, demands = np.zeros(count), _demands(program)[linear]
-    np.maximum.at(demanded, row_group[demands > 0], np.log2(demands[demands > 0]) - largest[linear][demands > 0] + 3)
-    least_told = np.maximum(np.minimum(traded, 0) - _NEGLIGIBLE, np.log2(ROUNDING) - 3 + demanded)
+    demanded, demands = np.full(count, -np.inf), _demands(program)[linear]
+    np.maximum.at(demanded, row_group[demands > 0], np.log2(demands[demands > 0]) - largest[linear][demands > 0])
+    least_told = np.maximum(np.minimum(traded, 0) - _NEGLIGIBLE, np.log2(ROUNDING) + np.maximum(demanded, -3))
 
     def low(values: Array, groups: Array) -> Array:
         told = np.isfinite(values) & (values > least_told[groups])
@@ -298,6 +298,9 @@ def _common_shifts(program: Program, pattern: Affine, powers: Array, movable: Ar
     size = np.minimum(
         np.where(by_rows > _LARGEST, np.minimum(by_floors, by_rows), by_rows), low(ceilings[movable], group[movable])
     )
+    if program.integer.any():
+        # A search tree has no certificate to catch what goes wrong where the variables far outgrow their units.
+        size = np.maximum(size, np.minimum(demanded - _NEGLIGIBLE, 0))
     # Bounds and big Ms may be loose, so it takes constants, or bounds that keep a variable from 0, to raise a size.
     raised = np.isfinite(low(constants, row_group)) | np.isfinite(by_floors)
     return np.where(size < 0, size, np.where(raised & (size > _LARGEST), size - _SPREAD / 2, 0.0))[group] * movable
