@@ -25,6 +25,8 @@ Domain = tuple[float, float, bool]  # two bounds, and whether the column is inte
 
 # A bound from here on counts as no bound.
 INFINITE = 1e30
+_TINY = 1e-7
+_NO_ATOM: AtomKey = ("", 0.0, (), ())
 _WAY_OUT = "Declare the whole expression as one uncertain parameter."
 
 
@@ -128,7 +130,7 @@ class Algebra:
         self.origins: Mapping[int, float] = {}  # by variable: its value where its column is 0
         # If there is a place for them, long sums get columns, and are not multiplied out with sums of parameters.
         self.totals: dict[Linear, int] | None = None
-        self._rising_powers: dict[int, tuple[float, Linear]] = {}  # by column: the exponent and the argument
+        self._keys: dict[int, AtomKey] = {}  # by column
         self._domains: dict[int, Domain] = {NONE: (1.0, 1.0, False)}
 
     def origin(self) -> Array | None:
@@ -247,8 +249,8 @@ class Algebra:
         if exponent == -1 and len(base) == 1:
             # As one atom, 1 / u ** p is known to be convex, and spans half as many powers of ten.
             (((parameter, column), size),) = base.items()
-            if parameter == NONE and column in self._rising_powers:
-                inner, argument = self._rising_powers[column]
+            kind, inner, argument, _ = self._keys.get(column, _NO_ATOM)
+            if parameter == NONE and kind == "power" and inner > 0:
                 return scaled(self.unary("power", form_of(argument), -inner), 1 / size)
         return self.unary("power", base, exponent)
 
@@ -285,8 +287,8 @@ class Algebra:
         self.require_crisp(u)
         if name == "sqrt":
             return self.power(u, 0.5)
-        if name == "log10":
-            return scaled(self.unary("log", u), 1 / math.log(10))
+        if name in ("log", "log10"):
+            return scaled(self._log(u), 1.0 if name == "log" else 1 / math.log(10))
         if name == "ceil":
             return scaled(self.unary("floor", scaled(u, -1.0)), -1.0)
         if name == "acos":
@@ -298,11 +300,28 @@ class Algebra:
             return scaled(minus(self.unary("log", total(constant(1), u)), self.unary("log", negation(u))), 0.5)
         return self.unary(name, u) if name in OPERATIONS.keys() - {"power", "step"} else None
 
+    def _log(self, u: Form) -> Form:
+        """A product that can be tiny, as a likelihood is, would be lost on a solver. Its factors' logs are not."""
+        logs, pending = [], [(u, 1.0)]
+        while pending:
+            u, weight = pending.pop()
+            ((_, column), size), *more = u.items() or [((NONE, NONE), 0.0)]
+            is_tiny = not more and size > 0 and column in self._keys and 0 <= self.range(u)[0] < _TINY
+            kind, exponent, first, second = self._keys[column] if is_tiny else _NO_ATOM
+            factors = [form_of(factor) for factor in (first, second) if factor]
+            if kind == "exp":
+                logs.append(scaled(total(*factors, constant(math.log(size))), weight))
+            elif kind in ("product", "power") and all(self.range(factor)[0] >= 0 for factor in factors):
+                logs.append(constant(weight * math.log(size)))
+                pending += [(factor, weight * (exponent or 1.0)) for factor in reversed(factors)]
+            else:
+                logs.append(scaled(self.unary("log", u), weight))
+        return total(*logs)
+
     def _atom(self, key: AtomKey, coefficient: float) -> Form:
         if key not in self.atoms:
             self.atoms[key] = len(self.variables)
-            if key[0] == "power" and key[1] > 0:
-                self._rising_powers[len(self.variables)] = key[1:3]
+            self._keys[len(self.variables)] = key
             self.variables.append(None)
         return {(NONE, self.atoms[key]): coefficient}
 
