@@ -15,6 +15,7 @@ from pyomo_fuzzy.engines.rewritten import Recognised, Relaxed, Seconded
 from pyomo_fuzzy.engines.row_generation import RowGeneration, may_bind_few
 from pyomo_fuzzy.engines.run import Engine, Run, narrowed
 from pyomo_fuzzy.engines.tangents import Tangents, suits_tangents
+from pyomo_fuzzy.engines.tiny_logs import TinyLogs, may_be_tiny
 from pyomo_fuzzy.engines.units import InUnits
 from pyomo_fuzzy.program.affine import Affine
 from pyomo_fuzzy.program.program import Program
@@ -27,7 +28,9 @@ from pyomo_fuzzy.reductions.lift import epigraph
 
 def engine_for(program: Program, run: Run, costs: Affine | None = None) -> Engine:
     """An engine for costs that hold no atoms. Its units suit `costs`, or else the first cost that it is given."""
-    return InUnits(pruned(program), run, _for_scaled, costs)
+    program = pruned(program)
+    engine = InUnits(program, run, _for_scaled, costs)
+    return TinyLogs(program, logs, engine, run, engine_for) if (logs := may_be_tiny(program)).any() else engine
 
 
 def _for_scaled(program: Program, run: Run) -> Engine:

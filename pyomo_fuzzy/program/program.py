@@ -173,7 +173,8 @@ class Program:
         """A tidied point with each violated row made up by a variable that no other row holds, as an epigraph's is."""
         affine, is_own, excess = self.rows.affine, self.lone_variables, self.excess(x)
         row, column, size = affine.entry_rows, affine.matrix.indices, affine.matrix.data
-        moved = x[column] - excess[row] / size
+        with np.errstate(invalid="ignore"):
+            moved = x[column] - excess[row] / size
         usable = is_own[column] & ~self.equality[row] & (excess[row] > 0) & np.isfinite(moved)
         usable &= (self.lower[column] <= moved) & (moved <= self.upper[column])
         chosen, x = np.flatnonzero(usable)[np.unique(row[usable], return_index=True)[1]], x.copy()
