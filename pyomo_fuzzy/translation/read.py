@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from itertools import compress, repeat
 from typing import Any, NamedTuple
@@ -51,6 +53,7 @@ class Liberties(NamedTuple):
 
 AS_WRITTEN = Liberties()
 _LARGE_CONSTANT = 1e3
+_DEEPEST = 20_000  # calls, of which a factor takes four and a function six
 
 
 class Whole(NamedTuple):
@@ -63,6 +66,19 @@ class Whole(NamedTuple):
     fillers: dict[int, Filler]
 
 
+@contextmanager
+def _while_reading() -> Iterator[None]:
+    """Reading makes no cycles, and a collection would walk the whole model. A long product is a deep expression."""
+    limit = sys.getrecursionlimit()
+    # Before Python 3.11, each call takes room on the C stack, which may be small.
+    sys.setrecursionlimit(max(limit, _DEEPEST) if sys.version_info >= (3, 11) else limit)
+    try:
+        with PauseGC():
+            yield
+    finally:
+        sys.setrecursionlimit(limit)
+
+
 def read(
     constraints: Sequence[Any], objectives: Sequence[Any] = (), to_simulate: bool = False, substituted: bool = False
 ) -> Reading:
@@ -71,8 +87,7 @@ def read(
     `to_simulate` takes a level that is a Var at its value, and keeps products of random data apart.
     `substituted` leaves out the slopes of AdaptiveVars that these constraints define.
     """
-    # Reading makes no cycles, and a collection would walk the whole model.
-    with PauseGC():
+    with _while_reading():
         reader = _Reader(next(iter((*constraints, *objectives)), None), objectives, to_simulate)
         if substituted:
             reader.substitute(constraints)
@@ -87,7 +102,7 @@ def read_whole(
     liberties: Liberties = AS_WRITTEN,
 ) -> Whole:
     """Each part is a list of Disjuncts, with the components that hold where those are all selected."""
-    with PauseGC():
+    with _while_reading():
         reader, parts = _Reader(model, objectives), list(parts)
         dissector, choices = reader.dissector, reader.choices
         if not isinstance(dissector, _WaitingDissector):
@@ -122,7 +137,9 @@ def _with_locals(switches: Switches, reading: Reading) -> Switches:
     return switches.with_locals(rows.base, shared)
 
 
-def _named(component: Any, error: ModelError) -> ModelError:
+def _named(component: Any, error: ModelError | RecursionError) -> ModelError:
+    if isinstance(error, RecursionError):
+        error = ModelError("its expression is nested too deeply. Give an inner part a variable and an equality.")
     is_nonlinear = any(words in str(error) for words in ("product of the uncertain", "not linear in the uncertain"))
     held = adaptive_in(component.expr) if is_nonlinear else []
     if held:
@@ -172,7 +189,7 @@ class _Reader:
                     ordered[component] = members_of(self.dissector, component)
                 else:
                     self.add_rows(component, self.choices.rows_of(component))
-            except ModelError as error:
+            except (ModelError, RecursionError) as error:
                 raise _named(component, error) from None
         if ordered:
             self._add_sets(ordered)
@@ -194,7 +211,7 @@ class _Reader:
         for number, objective in enumerate(objectives, len(self.components)):
             try:
                 ratios[number] = self.add_objective(objective)
-            except ModelError as error:
+            except (ModelError, RecursionError) as error:
                 raise _named(objective, error) from None
         return ratios
 
