@@ -16,8 +16,8 @@ _DEFAULTS["constraints/indicator/dualreductions"] = False
 _NONLINEAR = {"misc/usesymmetry": 0, "limits/gap": 2e-7, "limits/absgap": 5e-8}
 # Multiplied out, a square is no longer known to be positive, and a fit's bound stays far from its optimum.
 _WHOLE_SQUARES = {"expr/pow/expandmaxexponent": 1}
-# SCIP's bounds on a quotient are false where its divisor can take either sign.
-_ACROSS_A_POLE = {"nlhdlr/quotient/enabled": False}
+# SCIP's bounds on a quotient can be false where its divisor can be negative.
+_PLAIN_QUOTIENTS = {"nlhdlr/quotient/enabled": False}
 # With integers and curved rows, long work at the root cost more than it gained on each shape that we tried.
 _MIXED: dict[str, Any] = {"presolving/maxrestarts": 0, "separating/maxroundsroot": 20, "heuristics/mpec/freq": -1}
 # Cuts describe a cone well enough, and the point is polished afterwards, so NLP solves only cost time.
@@ -48,7 +48,7 @@ def parameters_for(program: Program) -> dict[str, Any]:
         return _DEFAULTS
     mixed = {} if not program.integer.any() else _MIXED_CONIC if program.is_conic else _MIXED
     squares = _WHOLE_SQUARES if _keeps_squares_whole(program) else {}
-    return _DEFAULTS | _NONLINEAR | mixed | squares | (_ACROSS_A_POLE if _crosses_a_pole(program) else {})
+    return _DEFAULTS | _NONLINEAR | mixed | squares | (_PLAIN_QUOTIENTS if _divides_by_negatives(program) else {})
 
 
 def _keeps_squares_whole(program: Program) -> bool:
@@ -60,6 +60,9 @@ def _keeps_squares_whole(program: Program) -> bool:
     return bool(np.isfinite(program.span[arguments.matrix.indices]).all())
 
 
-def _crosses_a_pole(program: Program) -> bool:
-    least, greatest = program.atoms.first.range(program.lower, program.upper)
-    return bool(np.any((program.atoms.exponent < 0) & (least < 0) & (greatest > 0)))
+def _divides_by_negatives(program: Program) -> bool:
+    """A tangent is divided by the cosine."""
+    atoms = program.atoms
+    least, greatest = atoms.first.range(program.lower, program.upper)
+    is_turned = (atoms.kind == "tan") & (np.maximum(-least, greatest) > np.pi / 2)
+    return bool(np.any(((atoms.exponent < 0) & (least < 0)) | is_turned))
