@@ -73,9 +73,10 @@ class Scip(ScipModel):
         seconds = min(_FIRST_TRY + _FOR_AN_ATOM * len(self.program.atoms), self.settings.remaining / 4)
         if not self._run(_FIRST_LOOK * seconds):
             return False
-        # Where only a cone bounds the cost, SCIP's LP has no optimum to cut off, and it may branch for ever.
-        lacks_bound = model.getNNodes() > 1 and model.isInfinity(-model.getDualbound())
-        if lacks_bound and (floor := guide.find_floor(cost)) > -np.inf:
+        if model.getNNodes() > 1 and model.isInfinity(-model.getDualbound()):
+            if (floor := guide.find_floor(cost)) == -np.inf:
+                return True
+            # Where only a cone bounds the cost, SCIP's LP has no optimum to cut off, and it may branch for ever.
             self._hold_up(cost, floor - _ROOM * max(abs(floor), 1.0))
         elif model.getGap() < _NEAR:
             return True
