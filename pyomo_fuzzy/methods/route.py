@@ -6,8 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_fuzzy.backends.base import Solution
+from pyomo_fuzzy.backends.base import Solution, Status
+from pyomo_fuzzy.backends.choice import has_ipopt
 from pyomo_fuzzy.engines.choice import minimize
+from pyomo_fuzzy.engines.judge import gap_closed
 from pyomo_fuzzy.engines.local_search import quick_point
 from pyomo_fuzzy.engines.other_units import from_units, start_in_units
 from pyomo_fuzzy.engines.row_generation import is_tall, rehearsed_level
@@ -40,7 +42,7 @@ def optimise(program: Program, goal: Goal, run: Run) -> Solution:
         found = run.leaves_form_open and by_logarithms(program, goal, run)
         if not found and (tiers := tiers_of_penalties(program, goal.at(0.0))):
             return minimise_penalised(program, tiers, run)
-        found = replace(found, units=None) if found else minimize(program, goal.at(0.0), run)
+        found = _with_duals(program, goal, found, run) if found else minimize(program, goal.at(0.0), run)
         if isinstance(goal, Plain) and len(program.atoms):
             found = with_small_terms(program, goal.row, found, run)
             found = with_falling_logs(program, goal.row, found, run)
@@ -57,6 +59,16 @@ def optimise(program: Program, goal: Goal, run: Run) -> Solution:
     except Refusal as refusal:
         refusal.point = None if refusal.point is None else refusal.point[: len(units)] * units
         raise
+
+
+def _with_duals(program: Program, goal: Goal, found: Solution, run: Run) -> Solution:
+    """The logarithms' multipliers are for other rows. A local solve from the optimum gives the program's own."""
+    if found.status is not Status.OPTIMAL or not run.wants_duals or not has_ipopt():
+        return found
+    local = replace(run.auxiliary().with_settings(solver="ipopt", start=found.x), wants_duals=True)
+    again = minimize(program, goal.at(0.0), local)
+    is_same = again.converged and again.x is not None and gap_closed(goal.loss(again.x), found.bound)
+    return replace(found, x=again.x, duals=again.duals) if is_same else found
 
 
 def _by_method(program: Program, goal: Goal, run: Run) -> Solution:
