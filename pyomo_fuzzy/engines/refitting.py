@@ -28,9 +28,12 @@ _GLANCE = 0.5  # seconds for a global search to show how large the powers are at
 _UNCONFIRMED = "A nonlinear term is of another size at this point than was assumed, and no solve at that size ended."
 
 
+def are_refitted(atoms: Atoms) -> Array:
+    return (atoms.kind == "exp") | steep_powers(atoms)
+
+
 def may_need_refitting(program: Program) -> bool:
-    atoms = program.atoms
-    return bool(len(atoms) and np.any((atoms.kind == "exp") | steep_powers(atoms)))
+    return bool(len(program.atoms) and are_refitted(program.atoms).any())
 
 
 class Refitting:

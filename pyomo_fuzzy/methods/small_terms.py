@@ -13,6 +13,7 @@ import numpy as np
 from pyomo_fuzzy.backends.base import Solution, Status
 from pyomo_fuzzy.engines.judge import gap_closed, resolution
 from pyomo_fuzzy.engines.local_search import descended_from
+from pyomo_fuzzy.engines.refitting import are_refitted
 from pyomo_fuzzy.engines.run import Run
 from pyomo_fuzzy.numbers.shapes import Array
 from pyomo_fuzzy.program.affine import padded
@@ -41,7 +42,9 @@ def with_small_terms(program: Program, row: Rows, found: Solution, run: Run) -> 
         return found
     terms = functions_in_units(curved, units)
     least = float(row.range(program.lower, program.upper)[0][0])
-    bound = max(found.bound - resolution(terms.largest()[0]), least)
+    # A steep term has had its unit fitted to the point.
+    as_guessed = terms.without(program.atoms.take(are_refitted(program.atoms)).mask(program.width))
+    bound = max(found.bound - resolution(as_guessed.largest()[0]), least)
 
     def is_closed(at: Array, bound: float, finest: float) -> bool:
         value, room = float(row(at)[0]), resolution(finest) + 1e-7 * row.pattern()(np.abs(at))[0]
