@@ -302,6 +302,8 @@ def test_a_slice_of_the_campaign():
         "steep:86:moved:auto/auto",
         "steep:194:moved+alike:auto/auto",
         "chance:1288:alike:direct/scip",
+        "integer:2356:base:auto/auto",
+        "curved:1218:base:auto/auto",
         "curved:70:moved+alike:auto/auto",
         "curved:83:base:auto/auto",
         "disjunctive:61:base:auto/auto",

@@ -67,6 +67,18 @@ class Scip(ScipModel):
         model.setParam("limits/gap", 0.9 * needed)
         return True
 
+    def _run_unless_stuck(self, cost: Array) -> bool:
+        """False if SCIP goes round in circles on an unbounded LP, without solving another."""
+        model, program, solved = self.model, self.program, -1
+        may_stick = not program.is_linear and Affine.dense(cost).range(program.lower, program.upper)[0][0] == -np.inf
+        while self._run(_FIRST_TRY if may_stick else np.inf):
+            is_solving = model.getStage() == pyscipopt.SCIP_STAGE.SOLVING
+            may_stick = is_solving and model.getLPSolstat() == pyscipopt.SCIP_LPSOLSTAT.UNBOUNDEDRAY
+            if may_stick and model.getNLPs() == solved:
+                return False
+            solved = model.getNLPs() if may_stick else -1
+        return True
+
     def _try_first(self, guide: Guide, cost: Array) -> bool:
         """A brief search. True if it is not over."""
         model = self.model
@@ -133,7 +145,8 @@ class Scip(ScipModel):
             self._offer(self.lifted.extended(self.settings.start[: self.program.width]))
         try:
             if self.guide is None:
-                self._run(np.inf)
+                if not self._run_unless_stuck(cost):
+                    return Solution(Status.FAILED, message="SCIP made no progress.")
             elif (x := self._run_guided(self.guide, cost)) is not None:
                 return Solution(Status.OPTIMAL, x, float(cost @ x), floor, runaway=floor == -np.inf)
         except Exception as error:
