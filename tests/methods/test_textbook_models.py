@@ -140,3 +140,25 @@ def test_a_log_that_falls_slowly_for_ever(least):
     results = solve(m, timelimit=30)
     assert results.solver.termination_condition == ("optimal" if least else "feasible")
     assert results.fuzzy.objective == approx(-21)
+
+
+def test_a_tangent_beyond_its_first_pole():
+    def cost(tan, asinh, x):
+        return 0.24 * tan(x / 2.1 + 3.14) - 1.52 * asinh(3e4 * x) + 0.12 * x
+
+    m = model(1, bounds=(-3, 3))
+    m.cap = pyo.Constraint(expr=0.11 * pyo.Expr_if(m.x[1] >= 0.7, m.x[1] ** 2, 1 - m.x[1]) <= 0.31975)
+    m.obj = pyo.Objective(expr=cost(pyo.tan, pyo.asinh, m.x[1]))
+    feasible = np.linspace(1 - 0.31975 / 0.11, (0.31975 / 0.11) ** 0.5, 100_001)
+    assert optimum(m) == approx(cost(np.tan, np.arcsinh, feasible).min(), rel=1e-6)
+
+
+@needs_ipopt
+def test_a_model_that_is_solved_over_its_logarithms_has_duals():
+    m = model(2, bounds=(0.1, 50))
+    m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    m.area = pyo.Constraint(expr=m.x[1] * m.x[2] >= 8)
+    m.obj = pyo.Objective(expr=m.x[1] + 2 * m.x[2])
+    assert "logarithms of the variables" in solve(m).fuzzy.route
+    # The optimum is sqrt(8 * area).
+    assert m.dual[m.area] == approx(0.5, rel=1e-5)

@@ -1,0 +1,102 @@
+"""Textbook MILPs whose data has all its digits, in any units, and with the residues that arithmetic leaves."""
+
+from itertools import product
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from helpers import model, optimum, seeds, solve
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from pytest import approx
+from scipy.optimize import linprog
+
+FLAWS = ["none", "residues", "epsilons", "rounded zeros"]
+
+
+def least_lots(rng, count):
+    """Each of these gives rows on (x, k, 1) that are at most 0, and bounds on x."""
+    least = rng.uniform(1, 5, count)
+    most, unit, none = least * rng.uniform(1.1, 2, count), np.eye(count), np.zeros((count, 1))
+    demand = np.r_[-np.ones(count), np.zeros(count), most.sum() * rng.uniform(0.2, 0.8)]
+    return np.vstack([np.block([[-unit, np.diag(least), none], [unit, -np.diag(most), none]]), demand]), (0, None)
+
+
+def lots_without_demand(rng, count):
+    rows, bounds = least_lots(rng, count)
+    return rows[:-1], bounds
+
+
+def either_sign(rng, count):
+    """No row demands anything, so only a solve tells a residue from small data."""
+    reach, unit, none = rng.uniform(1, 5, (count, 1)), np.eye(count), np.zeros((count, 1))
+    total = np.r_[np.ones(count), np.zeros(count + 1)]
+    return np.vstack([np.block([[unit, -reach * unit, none], [-unit, reach * unit, -reach]]), total]), (None, None)
+
+
+def by_enumeration(rows, bounds, cost):
+    count, values = len(cost) // 2, []
+    for k in product([0, 1], repeat=count):
+        found = linprog(cost[:count], rows[:, :count], -rows[:, count:] @ [*k, 1], bounds=bounds)
+        values += [found.fun + cost[count:] @ k] if found.success else []
+    return min(values)
+
+
+def flawed(rows, flaw, rng):
+    rows, noise = rows.copy(), rng.uniform(-8e-16, 8e-16, len(rows))
+    if flaw == "rounded zeros":
+        rows[range(len(rows)), rng.integers(rows.shape[1] - 1, size=len(rows))] += noise
+    else:
+        rows[:, -1] += {"none": 0, "residues": noise, "epsilons": -(10 ** rng.uniform(-13, -8))}[flaw]
+    return rows
+
+
+@pytest.mark.parametrize("flaw", FLAWS)
+@pytest.mark.parametrize("kind", [least_lots, lots_without_demand, either_sign])
+@settings(max_examples=15)
+@given(seeds, st.floats(-4, 7))
+def test_the_optimum_is_that_of_enumeration(kind, flaw, seed, power):
+    rng, count, size = np.random.default_rng(seed), 3, 10**power
+    rows, bounds = kind(rng, count)
+    cost = np.r_[rng.uniform(-3, -1, 1), rng.uniform(-3, 3, count - 1), rng.uniform(-1, 1, count)]
+    m = model(count, bounds=bounds)
+    m.k = pyo.Var(m.x.index_set(), within=pyo.Binary)
+    columns, units = [*m.x.values(), *m.k.values(), 1], np.r_[np.ones(count), np.full(count + 1, size)]
+
+    def total(numbers):
+        return sum(number * column for number, column in zip(numbers.tolist(), columns, strict=False) if number)
+
+    written = flawed(rows, flaw, rng) * units
+    m.rows = pyo.Constraint(range(len(rows)), rule=lambda m, i: total(written[i]) <= 0)
+    m.obj = pyo.Objective(expr=total(cost * units[:-1] / size))
+    results = solve(m)
+    assert results.fuzzy.objective == approx(by_enumeration(rows, bounds, cost), abs=1e-5)
+    # Residues alone can pass for the sizes, and the costs then for penalties.
+    assert results.solver.termination_condition == "optimal" or (kind is either_sign and flaw != "none")
+
+
+@pytest.mark.parametrize("representation", ["MC", "DCC", "INC"])
+@pytest.mark.parametrize(
+    ("points", "values"),
+    [
+        (np.linspace(1000, 17000, 4).tolist(), [-5, 1, 10, 36]),
+        ([-3324.3769900747884, 10073.992613265847, 12869.586685887754], [-20, -7, 14]),
+        ([-3324.3769900747884, -99.46359222699553, 12869.586685887754, 13436.056022056746], [-20, 0, 14, -5]),
+    ],
+)
+def test_breakpoints_with_all_their_digits(points, values, representation):
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(bounds=(points[0], points[-1])), pyo.Var()
+    m.curve = pyo.Piecewise(m.y, m.x, pw_pts=points, f_rule=values, pw_repn=representation, pw_constr_type="EQ")
+    m.obj = pyo.Objective(expr=m.y)
+    assert optimum(m) == approx(min(values))
+
+
+@pytest.mark.parametrize("size", [1e-9, 1e-7, 1e-5])
+def test_small_data_beside_a_huge_m_is_no_residue(size):
+    m = model(2, bounds=(0, None))
+    m.k = pyo.Var([1, 2], within=pyo.Binary)
+    m.demand = pyo.Constraint(expr=m.x[1] + m.x[2] >= 3 * size)
+    m.opened = pyo.Constraint([1, 2], rule=lambda m, j: m.x[j] <= 1e7 * m.k[j])
+    m.obj = pyo.Objective(expr=(m.x[1] + 2 * m.x[2]) / size + 5 * m.k[1] + m.k[2])
+    assert optimum(m) == approx(7)
