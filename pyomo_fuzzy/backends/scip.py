@@ -68,15 +68,15 @@ class Scip(ScipModel):
         return True
 
     def _run_unless_stuck(self, cost: Array) -> bool:
-        """False if SCIP goes round in circles on an unbounded LP, without solving another."""
-        model, program, solved = self.model, self.program, -1
+        """False if SCIP goes round in circles on an unbounded LP, with no further simplex step."""
+        model, program, steps = self.model, self.program, -1
         may_stick = not program.is_linear and Affine.dense(cost).range(program.lower, program.upper)[0][0] == -np.inf
         while self._run(_FIRST_TRY if may_stick else np.inf):
             is_solving = model.getStage() == pyscipopt.SCIP_STAGE.SOLVING
-            may_stick = is_solving and model.getLPSolstat() == pyscipopt.SCIP_LPSOLSTAT.UNBOUNDEDRAY
-            if may_stick and model.getNLPs() == solved:
+            may_stick = is_solving and model.getNLPs() > 1 and model.isInfinity(-model.getDualbound())
+            if may_stick and model.getNLPIterations() == steps:
                 return False
-            solved = model.getNLPs() if may_stick else -1
+            steps = model.getNLPIterations() if may_stick else -1
         return True
 
     def _try_first(self, guide: Guide, cost: Array) -> bool:
