@@ -7,6 +7,7 @@ In doubt a size is taken too small: that only makes the tolerances stricter.
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -89,18 +90,19 @@ def _with_lone_rows_as_bounds(program: Program) -> Program:
 
 def _without_rounded_zeros(program: Program) -> Program:
     """A coefficient such as cos(pi / 2) tells no size, and ties no variables together."""
-    affine = program.rows.affine
+    atoms, clean = program.atoms, partial(_without_dwarfed, program)
+    rows, first, second = program.rows.mapped(clean), clean(atoms.first), clean(atoms.second)
+    return replace(program, rows=rows, atoms=replace(atoms, first=first, second=second) if len(atoms) else atoms)
+
+
+def _without_dwarfed(program: Program, affine: Affine) -> Affine:
     sizes, column = np.abs(affine.matrix.data), affine.matrix.indices
     if sizes.min(initial=np.inf) >= _ROUNDED_ZERO * sizes.max(initial=0):
-        return program
+        return affine
     is_atom = program.atoms.mask(program.width)
     beside = [affine.without(is_atom | skipped).largest()[affine.entry_rows] for skipped in (False, program.integer)]
     kept = is_atom[column] | (sizes >= _ROUNDED_ZERO * np.where(program.integer[column], *beside))
-    return (
-        program
-        if kept.all()
-        else replace(program, rows=replace(program.rows, affine=affine.only(kept) + affine.constant))
-    )
+    return affine.only(kept) + affine.constant
 
 
 def _without_residue(pattern: Affine, program: Program) -> Affine:
@@ -229,13 +231,14 @@ def _anchors(rows: Rows, pattern: Affine, program: Program) -> tuple[Array, Arra
     # In M * (1 - k) the constant that counts is the one that is left when k is 1.
     switched = rows.affine.only(integer[rows.affine.matrix.indices]) + rows.affine.constant
     left = np.abs(switched(np.ones(switched.width)))
-    constants = _least_positive(constant, left * (left > 100 * ROUNDING * constant))
-    constants = np.where(np.isinf(constants), _least_positive(pattern.constant), constants)
+    left *= left > 100 * ROUNDING * constant
     steps = on_integers.reduced(np.minimum, on_integers.matrix.data, np.inf)
     # A big M is on binaries, and vanishes from its row when they are all 0 or all 1.
     may_switch = np.minimum(constant, left) < steps * 2.0**-_SPREAD
     may_switch &= _demands(program) < steps / 2
     may_switch &= ~pattern.touches(integer & (program.upper - program.lower > 1))
+    constants = np.where(may_switch, _least_positive(np.minimum(constant, left)), _least_positive(constant, left))
+    constants = np.where(np.isinf(constants), _least_positive(pattern.constant - constant), constants)
     return constants, np.minimum(constants, steps), np.where(may_switch, np.inf, steps)
 
 
@@ -294,7 +297,9 @@ def _common_shifts(program: Program, pattern: Affine, powers: Array, movable: Ar
         usual = -_low_quantiles(-anchors[told], row_group[told], count, 0.5)
         is_faint = _are_differences(program, movable)[linear] & (anchors < np.minimum(usual, 0)[row_group] - _SPREAD)
         anchors = np.where(is_faint, np.inf, anchors)
-    by_rows, by_floors = low(anchors, row_group), low(floors[movable], group[movable])
+    # However many big Ms there are, they do not outvote a constant.
+    by_rows = np.minimum(low(anchors, row_group), low(np.where(np.isinf(anchors), np.inf, constants), row_group))
+    by_floors = low(floors[movable], group[movable])
     size = np.minimum(
         np.where(by_rows > _LARGEST, np.minimum(by_floors, by_rows), by_rows), low(ceilings[movable], group[movable])
     )
