@@ -20,6 +20,7 @@ from pyomo_fuzzy.reductions.bounds import implied_bounds, implied_box
 
 _UNSEEN, _NEARLY_UNSEEN = np.log(0.9e-9), np.log(1e-7)
 _LEAST = np.log(np.finfo(float).tiny)
+_ROOM = 3e-7  # SCIP can cut off a point at which a bound only just allows what a row does
 _HIDDEN = "The argument of a log can be too small for the solver. Multiply it by a constant, or solve for its log."
 
 
@@ -39,12 +40,10 @@ def may_be_tiny(program: Program) -> Array:
 
 
 def _inverted(program: Program, chosen: Array) -> Program:
-    logs, count, box = program.atoms.take(chosen), int(chosen.sum()), implied_box(program)
-    lower, upper = (
-        np.where(logs.mask(program.width), implied, given)
-        for implied, given in zip(implied_bounds(box), (program.lower, program.upper), strict=True)
-    )
-    lower[logs.column] = np.maximum(lower[logs.column], _LEAST)
+    logs, count = program.atoms.take(chosen), int(chosen.sum())
+    least, greatest = (end[logs.column] for end in implied_bounds(implied_box(program)))
+    lower, upper = program.lower.copy(), program.upper.copy()
+    lower[logs.column], upper[logs.column] = np.maximum(least, _LEAST) - _ROOM, greatest + _ROOM
     with np.errstate(over="ignore"):
         ends = np.exp([lower[logs.column], upper[logs.column]])
     wider, columns = replace(program, lower=lower, upper=upper).with_columns(*ends)
@@ -89,8 +88,8 @@ class TinyLogs(Engine):
         return ~np.isin(atoms.column, others) & (found.x[atoms.column] > _NEARLY_UNSEEN)
 
     def _settled(self, cost: Affine, found: Solution, other: Solution, logs: Atoms) -> Solution:
-        if other.status is Status.INFEASIBLE:
-            return found
+        if other.status is Status.INFEASIBLE and found.x is None:
+            return other
         best = found
         if other.x is not None:
             rival = checked(self.program, cost, Solution(Status.FEASIBLE, _with_arguments_from(logs, other.x)))
