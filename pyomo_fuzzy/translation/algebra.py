@@ -315,8 +315,15 @@ class Algebra:
                 logs.append(constant(weight * math.log(size)))
                 pending += [(factor, weight * (exponent or 1.0)) for factor in reversed(factors)]
             else:
-                logs.append(scaled(self.unary("log", u), weight))
+                logs.append(scaled(self._log_in_own_unit(u), weight))
         return total(*logs)
+
+    def _log_in_own_unit(self, u: Form) -> Form:
+        """A tiny constant with small terms, such as noise plus a signal, is divided by that constant."""
+        unit = u.get((NONE, NONE), 0.0)
+        if not 0 < unit < _TINY or max(map(abs, u.values())) > 1e6 * unit:
+            return self.unary("log", u)
+        return total(self.unary("log", scaled(u, 1 / unit)), constant(math.log(unit)))
 
     def _atom(self, key: AtomKey, coefficient: float) -> Form:
         if key not in self.atoms:
