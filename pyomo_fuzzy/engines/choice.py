@@ -59,7 +59,11 @@ def _seconded(program: Program, run: Run) -> Engine:
 def _takes_squares(program: Program, run: Run) -> bool:
     """SCIP's search is faster on a convex quadratic as it is than on the cone for it."""
     is_open = run.leaves_form_open and run.settings.solver in ("auto", "scip")
-    return bool(is_open and program.integer.any() and program.atoms.quadratic.all())
+    if not (is_open and program.integer.any() and program.atoms.quadratic.all()):
+        return False
+    # It writes k for a binary's k ** 2. A form that also holds a variable without bounds is then far from convex.
+    arguments = program.atoms.first.absolute() + program.atoms.second.absolute()
+    return not np.any(arguments.touches(program.binary) & arguments.touches(np.isinf(program.span)))
 
 
 def _structured(program: Program, run: Run) -> Engine:
