@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from pyomo_fuzzy.backends.base import Solution, Status
-from pyomo_fuzzy.engines.judge import checked
+from pyomo_fuzzy.engines.judge import LIMITS, UNSETTLED, checked
 from pyomo_fuzzy.engines.loose_limits import LooseLimits
 from pyomo_fuzzy.engines.other_units import Build, from_units, start_in_units, units_for
 from pyomo_fuzzy.engines.run import Engine, Run
@@ -18,6 +18,7 @@ from pyomo_fuzzy.reductions.big_m import largest_m, lost_digits, tightened
 from pyomo_fuzzy.reductions.domains import within_domains
 from pyomo_fuzzy.reductions.scaling import (
     column_units,
+    finer_units,
     functions_in_units,
     in_units,
     refuse_lost_terms,
@@ -32,6 +33,7 @@ _ROUNDED = "A big M is so large that it has rounded its row's constant, which ma
 class InUnits(Engine):
     def __init__(self, program: Program, run: Run, build: Build, costs: Affine | None = None):
         self.given, self.run, self.build, self.costs = program, run, build, costs
+        self.given_run = run  # `run` gets its start in the units
         self.units: Array | None = None
         self.engine: LooseLimits | None = None
 
@@ -51,7 +53,28 @@ class InUnits(Engine):
         scaled = functions_in_units(cost, self.units)
         if found := self._beyond_residues(engine.program, scaled, self.units):
             return found
-        return from_units(self._with_lost_digits(engine.program, scaled, engine.minimize(scaled)), self.units)
+        found = from_units(self._with_lost_digits(engine.program, scaled, engine.minimize(scaled)), self.units)
+        units: Array | None = self.units
+        # Each round's units are finer, and never finer than the modeller's.
+        while units is not None and found.x is not None and found.status not in LIMITS:
+            if (units := finer_units(self.given, units, found.x)) is not None:
+                found = self._confirmed(found, cost, units)
+        return found
+
+    def _confirmed(self, found: Solution, cost: Affine, units: Array) -> Solution:
+        """The units were a guess. Where they prove far too coarse for the point, a solve in finer ones decides."""
+        assert found.x is not None
+        program, cost = in_units(self.given, units), functions_in_units(cost, units)
+        earlier = checked(program, cost, replace(found, x=found.x / units))
+        if earlier.converged and earlier.proven:
+            return found
+        run = replace(start_in_units(self.given_run, units), is_scaled=True)
+        again = InUnits(program, run, self.build).minimize(cost)
+        if again.status is Status.INFEASIBLE and earlier.x is not None:
+            again = Solution(Status.FAILED)
+        if again.status in UNSETTLED and earlier.value < again.value:
+            again = Solution(Status.FEASIBLE, earlier.x, earlier.value, message=again.message)
+        return from_units(again, units)
 
     def _beyond_residues(self, program: Program, cost: Affine, units: Array) -> Solution | None:
         """Constants that are lost beside a big M may be small data, or the rounding of zeros. A solve tells which."""

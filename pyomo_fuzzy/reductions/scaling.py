@@ -15,11 +15,13 @@ from pyomo_fuzzy.program.affine import Affine
 from pyomo_fuzzy.program.atoms import Atoms
 from pyomo_fuzzy.program.program import Program
 from pyomo_fuzzy.program.rows import ROUNDING, Rows
-from pyomo_fuzzy.reductions.sizes import are_mild, degrees, has_own_unit, variable_powers
+from pyomo_fuzzy.reductions.bounds import implied_box
+from pyomo_fuzzy.reductions.sizes import are_mild, degrees, has_own_unit, tied, variable_powers
 
 # SCIP drops a coefficient of 1e-9, and HiGHS refuses one of 1e15.
 _LEAST_SEEN, _GREATEST_SEEN = 1e-8, 1e10
 _FAINT = 1e-10
+_UNUSED = 1e-2  # of a unit: with all values below it, the tolerances are too wide
 _DWARFS, _DWARFED = 32.0, 1e-4
 
 
@@ -66,12 +68,14 @@ def _shares(program: Program) -> Array:
 
 
 def without_faint_terms(program: Program) -> Program:
-    """A scaled program without the terms that stay far within their row's tolerance. They mislead HiGHS's tree."""
-    affine = program.rows.affine
-    if not program.integer.any() or np.all((share := _shares(program)) > _FAINT):
+    """A scaled program without the terms that stay far within their row's tolerance. They mislead a search tree."""
+    affine, column = program.rows.affine, program.rows.affine.matrix.indices
+    if (program.is_conic and not program.integer.any()) or np.all((share := _shares(program)) > _FAINT):
         return program
-    span = np.where(program.atoms.mask(program.width), np.inf, np.maximum(program.span, 1.0))[affine.matrix.indices]
-    return replace(program, rows=replace(program.rows, affine=affine.only(share > _FAINT / span) + affine.constant))
+    kept = share > _FAINT / np.maximum(implied_box(program).span, 1.0)[column]
+    # An atom's unit may yet be refitted, so only rounding goes.
+    kept |= program.atoms.mask(program.width)[column] & (share > ROUNDING)
+    return replace(program, rows=replace(program.rows, affine=affine.only(kept) + affine.constant))
 
 
 def refuse_lost_terms(program: Program) -> None:
@@ -95,6 +99,24 @@ def column_units(program: Program, costs: Affine | None = None) -> Array | None:
     powers = variable_powers(program, Affine.constants([]) if costs is None else costs)
     units = _following_atoms(program, with_atom_units(program, 2.0**powers)) if powers.any() else None
     return None if units is None or are_mild(np.log2(units), program.atoms.mask(program.width)) else units
+
+
+def finer_units(program: Program, units: Array, x: Array) -> Array | None:
+    """Where no variable of a tied set comes near its raised unit, units that suit x. None if there is no such set."""
+    atoms, is_atom = program.atoms, program.atoms.mask(program.width)
+    is_sized = ~program.integer & ~is_atom & ~followers(program, is_atom)
+    shares = np.where(is_sized, np.abs(x[: program.width]) / units, 0.0)
+    if not np.any(is_sized & (units > 1 / _UNUSED) & (shares < _UNUSED)):
+        return None
+    definitions = Affine.columns(atoms.column) + atoms.first.absolute() + atoms.second.absolute()
+    links = Affine.stack([program.rows.pattern(), definitions]).widened(program.width).without(program.integer)
+    count, group = tied(links)
+    used = np.zeros(count)
+    np.maximum.at(used, group, shares)
+    finer = np.where(is_sized & (used[group] < _UNUSED), np.maximum(units * used[group], np.minimum(units, 1.0)), units)
+    if np.all(finer > _UNUSED * units):
+        return None
+    return _following_atoms(program, with_atom_units(program, 2.0 ** np.round(np.log2(finer))))
 
 
 def followers(program: Program, atoms: Array) -> Array:

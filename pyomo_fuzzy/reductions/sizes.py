@@ -262,6 +262,13 @@ def _are_differences(program: Program, movable: Array) -> Array:
     return program.equality & (rising > 0) & (rising < terms.counts)
 
 
+def _squares_hold_back(program: Program) -> bool:
+    """Whether the program is quadratic, and its squares all weigh against their rows."""
+    atoms, affine = program.atoms, program.rows.affine
+    weights = affine.matrix.data[atoms.take(atoms.kind == "power").mask(program.width)[affine.matrix.indices]]
+    return bool(len(weights) and atoms.quadratic.all() and np.all(weights > 0))
+
+
 def _common_shifts(program: Program, pattern: Affine, powers: Array, movable: Array) -> Array:
     """For each set of variables that rows tie together, the shift at which its small constants are not lost."""
     terms = pattern.without(~movable).widened(program.width)
@@ -277,7 +284,7 @@ def _common_shifts(program: Program, pattern: Affine, powers: Array, movable: Ar
     finite = anchors[np.isfinite(anchors)]
     if len(finite) and _SMALLEST <= min(finite.min(), ceilings[movable].min()) <= _LARGEST:
         return np.zeros(program.width)
-    count, group = _tied(terms)
+    count, group = tied(terms)
     row_group = group[terms.matrix.indices[terms.matrix.indptr[:-1][linear]]]
     # Where variables trade against integers, a far smaller constant is an epsilon or a rounding error, and no size.
     # Taken for one, it would shrink their terms out of the integers' rows.
@@ -306,12 +313,14 @@ def _common_shifts(program: Program, pattern: Affine, powers: Array, movable: Ar
     if program.integer.any():
         # A search tree has no certificate to catch what goes wrong where the variables far outgrow their units.
         size = np.maximum(size, np.minimum(demanded - _NEGLIGIBLE, 0))
+        if len(program.atoms) and _squares_hold_back(program):
+            size = np.minimum(size, np.maximum(demanded, 0))  # a row's limit may then be far from the optimum
     # Bounds and big Ms may be loose, so it takes constants, or bounds that keep a variable from 0, to raise a size.
     raised = np.isfinite(low(constants, row_group)) | np.isfinite(by_floors)
     return np.where(size < 0, size, np.where(raised & (size > _LARGEST), size - _SPREAD / 2, 0.0))[group] * movable
 
 
-def _tied(terms: Affine) -> tuple[int, Array]:
+def tied(terms: Affine) -> tuple[int, Array]:
     """The number of sets of columns that share no function, and each column's."""
     from scipy.sparse.csgraph import connected_components
 

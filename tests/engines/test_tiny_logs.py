@@ -83,3 +83,14 @@ def test_an_expression_that_is_nested_too_deeply_is_named():
     m.obj = pyo.Objective(expr=m.x[1])
     with pytest.raises(pf.ModelError, match="deep: its expression is nested too deeply"):
         status(m)
+
+
+def test_channels_whose_noise_is_tiny():
+    noise, gains, charges = 1.8e-11, [1.3e-8, 2.7e-10], [2.4, 3.2]
+    m = model(2)
+    m.on = pyo.Var(m.J, within=pyo.Binary)
+    m.power = pyo.Constraint(m.J, rule=lambda m, j: m.x[j] <= 0.02 * m.on[j])
+    m.total = pyo.Constraint(expr=m.x[1] + m.x[2] <= 0.02)
+    rates = (pyo.log(noise + gains[j - 1] * m.x[j]) - math.log(noise) - charges[j - 1] * m.on[j] for j in m.J)
+    m.obj = pyo.Objective(expr=sum(rates), sense=pyo.maximize)
+    assert optimum(m) == approx(math.log(1 + gains[0] * 0.02 / noise) - charges[0])

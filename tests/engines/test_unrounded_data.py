@@ -1,11 +1,11 @@
 """Textbook MILPs whose data has all its digits, in any units, and with the residues that arithmetic leaves."""
 
-from itertools import product
+from itertools import combinations, product
 
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from helpers import model, optimum, seeds, solve
+from helpers import dot, model, optimum, seeds, solve
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
@@ -100,3 +100,55 @@ def test_small_data_beside_a_huge_m_is_no_residue(size):
     m.opened = pyo.Constraint([1, 2], rule=lambda m, j: m.x[j] <= 1e7 * m.k[j])
     m.obj = pyo.Objective(expr=(m.x[1] + 2 * m.x[2]) / size + 5 * m.k[1] + m.k[2])
     assert optimum(m) == approx(7)
+
+
+@pytest.mark.parametrize("big", [1e5, 1e7, 1e9])
+def test_a_lazy_m_is_no_size_for_a_regression(big):
+    rng = np.random.default_rng(0)
+    features = rng.normal(size=(10, 4))
+    observed = features @ rng.normal(size=4) + 0.3 * rng.normal(size=10)
+    m = model(4, within=pyo.Reals)
+    m.k = pyo.Var(m.J, within=pyo.Binary)
+    m.few = pyo.Constraint(expr=sum(m.k.values()) <= 2)
+    m.used = pyo.Constraint(m.J, [1, -1], rule=lambda m, j, sign: sign * m.x[j] <= big * m.k[j])
+    m.obj = pyo.Objective(expr=sum((y - dot(row, m.x)) ** 2 for row, y in zip(features, observed, strict=True)))
+    fits = [np.linalg.lstsq(features[:, pair], observed, rcond=None)[1][0] for pair in combinations(range(4), 2)]
+    assert optimum(m) == approx(min(fits))
+
+
+@pytest.mark.parametrize("big", [1e4, 1e6])
+def test_many_big_ms_do_not_outvote_one_demand(big):
+    m = model(12)
+    m.k = pyo.Var(m.J, within=pyo.Binary)
+    m.demand = pyo.Constraint(expr=sum(m.x.values()) >= 2e-6)
+    m.opened = pyo.Constraint(m.J, rule=lambda m, j: m.x[j] <= big * m.k[j])
+    m.obj = pyo.Objective(expr=sum(1e6 * j * m.x[j] + (40 - 3 * j) * m.k[j] for j in m.J))
+    assert optimum(m) == approx(min(2 * j + 40 - 3 * j for j in range(1, 13)))
+
+
+SHAPES = {
+    "ellipse": (lambda s, t: (s / 2) ** 2 + t**2 <= 1, -(5**0.5)),
+    "parabola": (lambda s, t: t**2 <= s, -0.25),
+    "exponential": (lambda s, t: pyo.exp(t) <= s, 1),
+}
+
+
+@pytest.mark.parametrize("reach", [None, 1e6])
+@pytest.mark.parametrize("shape", SHAPES)
+def test_a_shape_that_is_turned_by_a_right_angle(shape, reach):
+    (row, expected), zero = SHAPES[shape], np.cos(np.pi / 2)
+    m = model(2, bounds=(reach and -reach, reach))
+    s, t = zero * m.x[1] + m.x[2], zero * m.x[2] - m.x[1]
+    m.inside = pyo.Constraint(expr=row(s, t))
+    m.obj = pyo.Objective(expr=s - t)
+    assert optimum(m) == approx(expected)
+
+
+@pytest.mark.parametrize("far", [1e4, 1e7, 1e12])
+def test_a_far_limit_is_no_size_for_squares(far):
+    m = model(2, within=pyo.Reals)
+    m.k = pyo.Var(within=pyo.Binary)
+    m.limits = pyo.Constraint([1, -1], [1, -1], rule=lambda m, a, b: a * m.x[1] + b * m.x[2] <= far)
+    m.obj = pyo.Objective(expr=(m.x[1] - 3 * m.k) ** 2 + (m.x[1] + m.x[2] - 2) ** 2 + (m.x[2] - 1) ** 2 - 2 * m.k)
+    # With k = 1 the three residuals share a mismatch of 2, and with k = 0 one of 1.
+    assert optimum(m, timelimit=30) == approx(min(4 / 3 - 2, 1 / 3))
