@@ -23,6 +23,7 @@ _BOTTOMLESS = -1e13
 # A program is searched for so many seconds before a local search is called for, unless the gap is then below _NEAR.
 _FIRST_TRY, _FOR_AN_ATOM, _NEAR = 1.0, 1e-3, 1e-3
 _FIRST_LOOK = 0.15  # the share of those seconds after which a small gap or a missing bound gets help
+_SLOW_NODE = 5.0  # seconds
 _ROOM = 0.01  # under a floor, so that its row is slack at the optimum
 _LATER_GAP = 6e-7  # after that: the last digits can take for ever, but a wider gap leaves the point little room
 _LONG_FORM = 500
@@ -46,17 +47,39 @@ class Scip(ScipModel):
             yield self._solve(cost)
 
     def _run(self, seconds: float) -> bool:
-        """Search on for at most this long. True if only that stopped the search."""
-        model, begun = self.model, self.model.getStage() != pyscipopt.SCIP_STAGE.PROBLEM
-        spent = model.getSolvingTime() if begun else 0.0
-        end = min(spent + self.settings.remaining, self.own_time_limit)
-        model.setParam("limits/time", min(spent + seconds, end))
+        """Search on for about this long. True if only that stopped the search.
+
+        A pause within a node can leave SCIP with a bound that never rises, so only a very slow node is interrupted.
+        """
+        model, remaining = self.model, self.settings.remaining
+        spent, nodes = self._progress()
+        end, last = min(spent + remaining, self.own_time_limit), self.own_node_limit
+        latest = end if seconds == np.inf else min(spent + min(seconds + _SLOW_NODE, remaining / 4), end)
+        model.setParam("limits/time", latest)
+        step = 1 if seconds < np.inf else last
+        while True:
+            model.setParam("limits/totalnodes", min(nodes + step, last))
+            self._optimize()
+            (now, nodes), status = self._progress(), model.getStatus()
+            is_paused = status == "totalnodelimit" and nodes < last
+            if not is_paused or now >= spent + seconds:
+                return is_paused or (status == "timelimit" and latest < end)
+            step = int(np.clip(nodes * (spent + seconds - now) / max(now, 1e-3), 1 + nodes // 4, 10 * nodes))
+
+    def _progress(self) -> tuple[float, int]:
+        """The seconds and the nodes so far."""
+        model = self.model
+        if model.getStage() == pyscipopt.SCIP_STAGE.PROBLEM:
+            return 0.0, 0
+        return model.getSolvingTime(), model.getNTotalNodes()
+
+    def _optimize(self) -> None:
+        model = self.model
         with solver_log(self.settings, complains=True):
             # With the interpreter's lock held, a Dask worker would miss its heartbeats.
             interruptibly(model.optimizeNogil, model.interruptSolve)
             while model.getStatus() == "gaplimit" and self._narrow_gap():
                 interruptibly(model.optimizeNogil, model.interruptSolve)
-        return model.getStatus() == "timelimit" and spent + seconds < end
 
     def _narrow_gap(self) -> bool:
         """SCIP's gap is a share of the cost without its constant, which is too wide where the two nearly cancel."""
@@ -70,7 +93,7 @@ class Scip(ScipModel):
     def _run_unless_stuck(self, cost: Array) -> bool:
         """False if SCIP goes round in circles on an unbounded LP, with no further simplex step."""
         model, program, steps = self.model, self.program, -1
-        may_stick = not program.is_linear and Affine.dense(cost).range(program.lower, program.upper)[0][0] == -np.inf
+        may_stick = not program.is_linear and _least(program, cost) == -np.inf
         while self._run(_FIRST_TRY if may_stick else np.inf):
             is_solving = model.getStage() == pyscipopt.SCIP_STAGE.SOLVING
             may_stick = is_solving and model.getNLPs() > 1 and model.isInfinity(-model.getDualbound())
@@ -85,6 +108,7 @@ class Scip(ScipModel):
         seconds = min(_FIRST_TRY + _FOR_AN_ATOM * len(self.program.atoms), self.settings.remaining / 4)
         if not self._run(_FIRST_LOOK * seconds):
             return False
+        left = seconds - model.getSolvingTime()
         if model.getNNodes() > 1 and model.isInfinity(-model.getDualbound()):
             if (floor := guide.find_floor(cost)) == -np.inf:
                 return True
@@ -92,7 +116,7 @@ class Scip(ScipModel):
             self._hold_up(cost, floor - _ROOM * max(abs(floor), 1.0))
         elif model.getGap() < _NEAR:
             return True
-        return self._run((1 - _FIRST_LOOK) * seconds)
+        return self._run(max(left, 0.0))
 
     def _run_guided(self, guide: Guide, cost: Array) -> Array | None:
         """Returns the guide's point if that is low enough to end the search, as SCIP may reject it for rounding."""
@@ -130,9 +154,9 @@ class Scip(ScipModel):
         """Returns the cost's least value within the bounds, which SCIP can lose sight of as it rewrites the terms."""
         if self.guide is None:
             return -np.inf
-        floor, model = Affine.dense(cost).range(*implied_bounds(self.program))[0][0], self.model
+        floor, model = _least(self.program, cost), self.model
         model.setParam("limits/primal", _BOTTOMLESS if floor == -np.inf else floor + model.getParam("limits/absgap"))
-        return float(floor)
+        return floor
 
     def _solve(self, cost: Array) -> Solution:
         model = self.model
@@ -163,6 +187,10 @@ class Scip(ScipModel):
             return Solution(status, bound=bound, message=f"SCIP ended with {name}.")
         runaway = name == "primallimit" and floor == -np.inf
         return Solution(status, self._best_point(), model.getObjVal(), bound, runaway=runaway)
+
+
+def _least(program: Program, cost: Array) -> float:
+    return float(Affine.dense(cost).range(*implied_bounds(program))[0][0])
 
 
 def _longest_form(program: Program) -> float:

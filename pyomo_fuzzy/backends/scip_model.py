@@ -27,7 +27,7 @@ from pyomo_fuzzy.reductions.symmetry import Ordering, ordering_of
 
 # A big M beyond this many times the rest of its row becomes an indicator row; in a retry, every one does.
 _LEAKY = 1e6
-_LONG_SUM = 300
+_LONG_SUM, _ENDLESS = 300, 2**62
 _FUNCTIONS = {
     "exp": pyscipopt.exp,
     "log": pyscipopt.log,
@@ -71,6 +71,8 @@ class ScipModel(Backend):
             except (LookupError, ValueError, TypeError, AttributeError, OverflowError):
                 raise bad_option("scip", name, setting) from None
         self.own_time_limit, self.own_gap = self.model.getParam("limits/time"), self.model.getParam("limits/gap")
+        nodes = self.model.getParam("limits/totalnodes")
+        self.own_node_limit = _ENDLESS if nodes < 0 else nodes
         self.ordering = Ordering([], self.program.width)
         self.rows_for_cost: list[Any] = []  # which may cut off another cost's optimum
         self._add_columns(program, padded(is_idle, program.width))

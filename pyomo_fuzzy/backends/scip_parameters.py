@@ -40,6 +40,7 @@ RETRIES: tuple[dict[str, Any], ...] = (
     },
     {"presolving/maxrounds": 0, "randomization/randomseedshift": 2},
     {"numerics/feastol": 1e-6, "lp/initalgorithm": "p", "randomization/randomseedshift": 3},
+    {"numerics/feastol": 1e-9, "randomization/randomseedshift": 4},
 )
 
 
