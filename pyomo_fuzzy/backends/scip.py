@@ -46,15 +46,16 @@ class Scip(ScipModel):
             self._build(changes)
             yield self._solve(cost)
 
-    def _run(self, seconds: float) -> bool:
+    def _run(self, seconds: float, patient: bool = False) -> bool:
         """Search on for about this long. True if only that stopped the search.
 
-        A pause within a node can leave SCIP with a bound that never rises, so only a very slow node is interrupted.
+        A pause within a node can leave SCIP with a bound that never rises, so only a very slow node is interrupted,
+        and a `patient` run interrupts none.
         """
         model, remaining = self.model, self.settings.remaining
         spent, nodes = self._progress()
         end, last = min(spent + remaining, self.own_time_limit), self.own_node_limit
-        latest = end if seconds == np.inf else min(spent + min(seconds + _SLOW_NODE, remaining / 4), end)
+        latest = end if patient or seconds == np.inf else min(spent + min(seconds + _SLOW_NODE, remaining / 4), end)
         model.setParam("limits/time", latest)
         step = 1 if seconds < np.inf else last
         while True:
@@ -81,10 +82,13 @@ class Scip(ScipModel):
             while model.getStatus() == "gaplimit" and self._narrow_gap():
                 interruptibly(model.optimizeNogil, model.interruptSolve)
 
+    def _allowed_gap(self, value: float) -> float:
+        return _LATER_GAP * (abs(value + self.constant) + abs(self.constant) / 10)
+
     def _narrow_gap(self) -> bool:
         """SCIP's gap is a share of the cost without its constant, which is too wide where the two nearly cancel."""
         model, value = self.model, self.model.getPrimalbound()
-        needed = _LATER_GAP * (abs(value + self.constant) + abs(self.constant) / 10) / (abs(value) or np.inf)
+        needed = self._allowed_gap(value) / (abs(value) or np.inf)
         if "limits/gap" in self.settings.options or not 0 < needed < min(model.getGap(), model.getParam("limits/gap")):
             return False
         model.setParam("limits/gap", 0.9 * needed)
@@ -119,7 +123,7 @@ class Scip(ScipModel):
         return self._run(max(left, 0.0))
 
     def _run_guided(self, guide: Guide, cost: Array) -> Array | None:
-        """Returns the guide's point if that is low enough to end the search, as SCIP may reject it for rounding."""
+        """Returns the guide's point if a bound meets it, as SCIP may reject it for rounding."""
         if self.settings.solver == "auto" and not self.settings.options and not self.is_retry:
             self.model.setParam("heuristics/multistart/freq", -1)  # the guide does that, and only where it is needed
         # Many searches are over before a local one would be. But on a long quadratic form SCIP may not pause in time.
@@ -128,27 +132,41 @@ class Scip(ScipModel):
             return None
         if "limits/gap" not in self.settings.options:
             self.model.setParam("limits/gap", _LATER_GAP)
-        if tries_first and self.model.getGap() < _NEAR:
-            start = guide.polish(self._best_point()[: self.program.width], self.model.getSolvingTime() / 2)
-        else:
-            start = guide.find_start(tries_first and self.model.getNSols() > 0)
+        is_near = tries_first and self.model.getGap() < _NEAR
+        start = None if is_near else guide.find_start(tries_first and self.model.getNSols() > 0)
         if start is not None and cost @ start <= self.model.getParam("limits/primal"):
             return start
         if start is not None:
-            self._offer(start)
-        self._run_while_gaining(guide)
-        return None
+            self._aim_at(start, cost)
+        return self._run_while_gaining(guide, cost, start)
 
-    def _run_while_gaining(self, guide: Guide) -> None:
-        headway, model = Headway(), self.model
+    def _aim_at(self, x: Array, cost: Array) -> None:
+        """Offer a point, and end the search once the bound meets it."""
+        self._offer(x)
+        if not self.settings.options:
+            value = float(cost @ x)
+            self.model.setParam("limits/dual", value - min(self._allowed_gap(value), _LATER_GAP * abs(value)))
+
+    def _run_while_gaining(self, guide: Guide, cost: Array, best: Array | None) -> Array | None:
+        """While the gap is small, each new point of SCIP's is polished. `best` is the guide's so far."""
+        headway, model, polished = Headway(), self.model, np.inf
         watched = self.settings.deadline == np.inf and "limits/time" not in self.settings.options
-        while self._run(NEXT_LOOK if watched else np.inf):
+        while True:
+            spent = self._progress()[0]
+            if spent and model.getGap() < _NEAR and model.getPrimalbound() < polished:
+                x = guide.polish(self._best_point()[: self.program.width], spent / 2)
+                if x is not None and (best is None or cost @ x < cost @ best):
+                    self._aim_at(best := x, cost)
+                polished = model.getPrimalbound()
+            seconds = max(spent, _FIRST_LOOK)
+            if not self._run(min(seconds, NEXT_LOOK) if watched else seconds, patient=not watched):
+                return best if model.getStatus() == "duallimit" else None
             ends = np.array([model.getPrimalbound(), model.getDualbound()])
             gap = np.inf if model.isInfinity(np.abs(ends).max()) else ends[0] - ends[1]
-            if headway.is_lacking(model.getSolvingTime(), gap):
+            if watched and headway.is_lacking(model.getSolvingTime(), gap):
                 guide.gave_up, watched = guide.may_give_up(), False
                 if guide.gave_up:
-                    return
+                    return None
 
     def _stop_at_floor(self, cost: Array) -> float:
         """Returns the cost's least value within the bounds, which SCIP can lose sight of as it rewrites the terms."""
@@ -162,6 +180,8 @@ class Scip(ScipModel):
         model = self.model
         self._set_cost(cost)
         model.setParam("limits/gap", self.own_gap)
+        if not self.settings.options:
+            model.resetParam("limits/dual")
         if self.gap / 2 > model.getParam("limits/absgap"):
             model.setParam("limits/absgap", self.gap / 2)
         floor = self._stop_at_floor(cost)
@@ -172,7 +192,8 @@ class Scip(ScipModel):
                 if not self._run_unless_stuck(cost):
                     return Solution(Status.FAILED, message="SCIP made no progress.")
             elif (x := self._run_guided(self.guide, cost)) is not None:
-                return Solution(Status.OPTIMAL, x, float(cost @ x), floor, runaway=floor == -np.inf)
+                bound = max(floor, model.getDualbound()) if model.getStatus() == "duallimit" else floor
+                return Solution(Status.OPTIMAL, x, float(cost @ x), bound, runaway=bound == -np.inf)
         except Exception as error:
             if type(error) is not Exception:  # PySCIPOpt raises nothing narrower for SCIP's own failures
                 raise
