@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import time
 from dataclasses import replace
 
 import numpy as np
 
 from pyomo_fuzzy.backends.base import Solution, Status
-from pyomo_fuzzy.engines.judge import LIMITS, UNSETTLED, checked
+from pyomo_fuzzy.engines.judge import LIMITS, checked, cost_tolerance
 from pyomo_fuzzy.engines.loose_limits import LooseLimits
 from pyomo_fuzzy.engines.other_units import Build, from_units, start_in_units, units_for
 from pyomo_fuzzy.engines.run import Engine, Run
@@ -27,6 +28,7 @@ from pyomo_fuzzy.reductions.scaling import (
 from pyomo_fuzzy.reductions.steep_ranges import with_steep_terms_bounded
 
 _LOST_BESIDE = 1e12
+_BRIEF = 1.0  # seconds
 _ROUNDED = "A big M is so large that it has rounded its row's constant, which matters here. Use a smaller M."
 
 
@@ -50,7 +52,7 @@ class InUnits(Engine):
         engine = self.engine = self.engine or self._prepare(cost)
         if self.units is None:
             return replace(engine.minimize(cost), units=np.ones(self.given.width))
-        scaled = functions_in_units(cost, self.units)
+        scaled, began = functions_in_units(cost, self.units), time.time()
         if found := self._beyond_residues(engine.program, scaled, self.units):
             return found
         found = from_units(self._with_lost_digits(engine.program, scaled, engine.minimize(scaled)), self.units)
@@ -58,22 +60,30 @@ class InUnits(Engine):
         # Each round's units are finer, and never finer than the modeller's.
         while units is not None and found.x is not None and found.status not in LIMITS:
             if (units := finer_units(self.given, units, found.x)) is not None:
-                found = self._confirmed(found, cost, units)
+                found = self._confirmed(found, cost, units, began)
         return found
 
-    def _confirmed(self, found: Solution, cost: Affine, units: Array) -> Solution:
+    def _confirmed(self, found: Solution, cost: Affine, units: Array, began: float) -> Solution:
         """The units were a guess. Where they prove far too coarse for the point, a solve in finer ones decides."""
         assert found.x is not None
         program, cost = in_units(self.given, units), functions_in_units(cost, units)
-        earlier = checked(program, cost, replace(found, x=found.x / units))
+        earlier = checked(program, cost, replace(found, x=(x := found.x / units)))
         if earlier.converged and earlier.proven:
             return found
         run = replace(start_in_units(self.given_run, units), is_scaled=True)
+        if earlier.converged:
+            # It holds to the finer tolerances too, so only a better point can overturn it.
+            seconds = min(_BRIEF + 5 * (time.time() - began), run.settings.remaining / 2)
+            run = run.with_settings(deadline=time.time() + seconds)
         again = InUnits(program, run, self.build).minimize(cost)
-        if again.status is Status.INFEASIBLE and earlier.x is not None:
-            again = Solution(Status.FAILED)
-        if again.status in UNSETTLED and earlier.value < again.value:
-            again = Solution(Status.FEASIBLE, earlier.x, earlier.value, message=again.message)
+        if again.converged or again.status is Status.UNBOUNDED:
+            return from_units(again, units)
+        if earlier.converged:
+            is_beaten = again.value < earlier.bound - 1e-6 * abs(earlier.bound) - cost_tolerance(program, cost, x)
+            again = Solution(Status.FEASIBLE, again.x, again.value) if is_beaten else earlier
+        elif earlier.value < again.value:
+            status = again.status if again.status in LIMITS else Status.FEASIBLE
+            again = Solution(status, earlier.x, earlier.value, min(again.bound, earlier.value))
         return from_units(again, units)
 
     def _beyond_residues(self, program: Program, cost: Affine, units: Array) -> Solution | None:

@@ -152,3 +152,12 @@ def test_a_far_limit_is_no_size_for_squares(far):
     m.obj = pyo.Objective(expr=(m.x[1] - 3 * m.k) ** 2 + (m.x[1] + m.x[2] - 2) ** 2 + (m.x[2] - 1) ** 2 - 2 * m.k)
     # With k = 1 the three residuals share a mismatch of 2, and with k = 0 one of 1.
     assert optimum(m, timelimit=30) == approx(min(4 / 3 - 2, 1 / 3))
+
+
+def test_units_that_prove_too_coarse_for_the_point_are_refined():
+    m = model(2, within=pyo.Reals)
+    m.k = pyo.Var(within=pyo.Binary)
+    m.limits = pyo.Constraint([1, -1], [1, -1], rule=lambda m, a, b: a * m.x[1] + b * m.x[2] <= 1e6)
+    m.obj = pyo.Objective(expr=(m.x[1] ** 2 - 2) ** 2 + (m.x[2] - m.x[1]) ** 2 + m.x[1] / 3 + m.k)
+    stationary = np.roots([4, 0, -8, 1 / 3]).real
+    assert optimum(m, timelimit=30) == approx(((stationary**2 - 2) ** 2 + stationary / 3).min(), rel=1e-6)
