@@ -126,6 +126,7 @@ class Algebra:
         self.parameters: list[Any] = []
         self.atoms: dict[AtomKey, int] = {}
         self.added: dict[int, Domain] = {}
+        self.declared: dict[int, tuple[float | None, float | None, bool]] = {}  # of the variables that were asked
         self.conditions: list[Form] = []  # what is being read matters only where these are all 1
         self.origins: Mapping[int, float] = {}  # by variable: its value where its column is 0
         # If there is a place for them, long sums get columns, and are not multiplied out with sums of parameters.
@@ -158,7 +159,7 @@ class Algebra:
     def domain(self, column: int) -> Domain:
         """Found on demand, since few models need it while they are read."""
         if column not in self._domains and self.variables[column] is not None:
-            lower, upper, integer = domain_of(self.variables[column])
+            lower, upper, integer = self.declared[column] = domain_of(self.variables[column])
             origin = self.origins.get(id(self.variables[column]), 0.0)
             self._domains[column] = (
                 -math.inf if lower is None or lower <= -INFINITE else float(lower) - origin,

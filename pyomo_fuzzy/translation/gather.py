@@ -78,10 +78,9 @@ def _as_table(records: Iterable[tuple[Any, ...]], width: int) -> Array:
 
 def gather_box(dissector: Dissector) -> Program:
     """The columns with their bounds and definitions, and no rows."""
-    added = dissector.added
-    domains = _as_table(
-        (added.get(j, _FREE) if v is None else domain_of(v) for j, v in enumerate(dissector.variables)), 3
-    )
+    known = dissector.declared | dissector.added
+    found = (known.get(j) or (_FREE if v is None else domain_of(v)) for j, v in enumerate(dissector.variables))
+    domains = _as_table(found, 3)
     integer = domains[:, 2] > 0
     lower = np.where(domains[:, 0] > -INFINITE, domains[:, 0], -np.inf)
     upper = np.where(domains[:, 1] < INFINITE, domains[:, 1], np.inf)
@@ -112,20 +111,17 @@ def _atoms(dissector: Dissector) -> Atoms:
     if not dissector.atoms:
         return Atoms()
     width = len(dissector.variables)
-    depth = [0] * (width + 1)  # the last entry serves the column NONE
-    for (_, _, first, second), column in dissector.atoms.items():
-        depth[column] = 1 + max(depth[inner] for inner, _ in first + second)
-
     kinds, exponents, firsts, seconds = zip(*dissector.atoms, strict=True)
-    columns = np.array(list(dissector.atoms.values()))
-    return Atoms(
-        columns,
-        np.array(kinds, "U7"),
-        np.array(exponents),
-        np.array(depth)[columns],
+    columns, first, second = (
+        np.array(list(dissector.atoms.values())),
         affine_of(firsts, width),
         affine_of(seconds, width),
     )
+    is_atom = np.bincount(columns, minlength=width) > 0
+    depth = [*is_atom.astype(int).tolist(), 0]  # the last entry serves the column NONE
+    for k in np.flatnonzero(first.touches(is_atom) | second.touches(is_atom)).tolist():
+        depth[columns[k]] = 1 + max(depth[inner] for inner, _ in firsts[k] + seconds[k])
+    return Atoms(columns, np.array(kinds, "U7"), np.array(exponents), np.array(depth)[columns], first, second)
 
 
 def require_data(rows: UncertainRows, entries: list[Any]) -> None:

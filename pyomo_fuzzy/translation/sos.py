@@ -60,7 +60,10 @@ def rows_of_sets(dissector: Dissector, members: list[list[Form]], levels: list[i
     inside = Affine.columns(sets.inside) - Affine.columns(sets.runs[starts]).summed(covered, len(forms))
     room = affine_of_forms([relief], len(dissector.variables)).take(np.zeros(len(forms), int))
     room -= Affine.columns(sets.slacks)
-    least, greatest = np.reshape(list(map(dissector.range, forms)), (-1, 2)).T
+    held = np.unique(sets.members.matrix.indices)
+    ends = np.zeros((2, sets.members.width))
+    ends[:, held] = np.reshape([dissector.domain(column)[:2] for column in held.tolist()], (-1, 2)).T
+    least, greatest = sets.members.range(*ends)
     above, below = (room + sets.members).take(greatest > 0), (room - sets.members).take(least < 0)
     functions = Affine.stack([chosen, inside, Affine.columns(sets.products), above, below])
     source = np.concatenate([np.arange(len(counts)), source, source, source[greatest > 0], source[least < 0]])
