@@ -65,7 +65,7 @@ class Scip(ScipModel):
             is_paused = status == "totalnodelimit" and nodes < last
             if not is_paused or now >= spent + seconds:
                 return is_paused or (status == "timelimit" and latest < end)
-            step = int(np.clip(nodes * (spent + seconds - now) / max(now, 1e-3), 1 + nodes // 4, 10 * nodes))
+            step = 1 + int(nodes * min(max(spent + seconds - now, seconds / 4) / max(now, 1e-3), 10))
 
     def _progress(self) -> tuple[float, int]:
         """The seconds and the nodes so far."""
