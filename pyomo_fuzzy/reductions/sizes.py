@@ -91,8 +91,10 @@ def _with_lone_rows_as_bounds(program: Program) -> Program:
 def _without_rounded_zeros(program: Program) -> Program:
     """A coefficient such as cos(pi / 2) tells no size, and ties no variables together."""
     atoms, clean = program.atoms, partial(_without_dwarfed, program)
-    rows, first, second = program.rows.mapped(clean), clean(atoms.first), clean(atoms.second)
-    return replace(program, rows=rows, atoms=replace(atoms, first=first, second=second) if len(atoms) else atoms)
+    if all(clean(each) is each for each in (program.rows.affine, program.rows.members, atoms.first, atoms.second)):
+        return program
+    atoms = replace(atoms, first=clean(atoms.first), second=clean(atoms.second))
+    return replace(program, rows=program.rows.mapped(clean), atoms=atoms)
 
 
 def _without_dwarfed(program: Program, affine: Affine) -> Affine:
