@@ -304,6 +304,7 @@ def test_a_slice_of_the_campaign():
         "chance:1288:alike:direct/scip",
         "integer:2356:base:auto/auto",
         "curved:1218:base:auto/auto",
+        "block:19261:alike:auto/auto",
         "curved:70:moved+alike:auto/auto",
         "curved:83:base:auto/auto",
         "disjunctive:61:base:auto/auto",

@@ -72,9 +72,12 @@ def without_faint_terms(program: Program) -> Program:
     affine, column = program.rows.affine, program.rows.affine.matrix.indices
     if (program.is_conic and not program.integer.any()) or np.all((share := _shares(program)) > _FAINT):
         return program
-    kept = share > _FAINT / np.maximum(implied_box(program).span, 1.0)[column]
+    # A variable's implied bounds may rest on the very terms that would go.
+    is_atom = program.atoms.mask(program.width)
+    span = np.where(is_atom, implied_box(program).span, program.span)
+    kept = share > _FAINT / np.maximum(span, 1.0)[column]
     # An atom's unit may yet be refitted, so only rounding goes.
-    kept |= program.atoms.mask(program.width)[column] & (share > ROUNDING)
+    kept |= is_atom[column] & (share > ROUNDING)
     return replace(program, rows=replace(program.rows, affine=affine.only(kept) + affine.constant))
 
 
