@@ -55,10 +55,8 @@ class Direct(Engine):
 
     def _verdict(self, cost: Affine) -> Solution:
         judge, settings, began = Judge(self.program, cost), self.run.settings, time.time()
-        order, guidance = (
-            self.lineup.in_order(cost),
-            Guidance(self.form, self.lineup.solvers, judge, self.run, self._ask),
-        )
+        order = self.lineup.in_order(cost)
+        guidance = Guidance(self.form, self.lineup.solvers, judge, self.run, self._ask)
         self._note(first := next(order), first=True)
         searched = self._misses_rays(first) and not settings.expired
         verdict, consulted = self._hear_ray(judge) if searched else None, False

@@ -112,11 +112,8 @@ def _atoms(dissector: Dissector) -> Atoms:
         return Atoms()
     width = len(dissector.variables)
     kinds, exponents, firsts, seconds = zip(*dissector.atoms, strict=True)
-    columns, first, second = (
-        np.array(list(dissector.atoms.values())),
-        affine_of(firsts, width),
-        affine_of(seconds, width),
-    )
+    columns = np.array(list(dissector.atoms.values()))
+    first, second = affine_of(firsts, width), affine_of(seconds, width)
     is_atom = np.bincount(columns, minlength=width) > 0
     depth = [*is_atom.astype(int).tolist(), 0]  # the last entry serves the column NONE
     for k in np.flatnonzero(first.touches(is_atom) | second.touches(is_atom)).tolist():
