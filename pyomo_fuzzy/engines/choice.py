@@ -14,6 +14,7 @@ from pyomo_fuzzy.engines.primal_dual import PrimalDual
 from pyomo_fuzzy.engines.rewritten import Recognised, Relaxed, Seconded
 from pyomo_fuzzy.engines.row_generation import RowGeneration, may_bind_few
 from pyomo_fuzzy.engines.run import Engine, Run, narrowed
+from pyomo_fuzzy.engines.sets_left_out import SetsLeftOut, without_sets
 from pyomo_fuzzy.engines.tangents import Tangents, suits_tangents
 from pyomo_fuzzy.engines.tiny_logs import TinyLogs, may_be_tiny
 from pyomo_fuzzy.engines.units import InUnits
@@ -34,6 +35,12 @@ def engine_for(program: Program, run: Run, costs: Affine | None = None) -> Engin
 
 
 def _for_scaled(program: Program, run: Run) -> Engine:
+    if (relaxation := without_sets(program, run)) is not None:
+        return SetsLeftOut(program, relaxation, run, _for_its_terms, lambda: _for_its_terms(program, run))
+    return _for_its_terms(program, run)
+
+
+def _for_its_terms(program: Program, run: Run) -> Engine:
     no_costs = Affine.constants([])  # they have had their say in the units
     if len(program.atoms) and not _takes_squares(program, run) and (conic := as_conic(program)):
         run.note("nonlinear terms recognised as cones", "a conic solver is faster, and proves its answer")

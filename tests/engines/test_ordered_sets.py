@@ -1,0 +1,60 @@
+"""Ordered sets by each of their routes, against binary variables written by hand."""
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from helpers import optimum, plain_optimum, solve, status
+
+LEFT_OUT = "SOS constraints left out"
+
+
+def battery(hours, mean_price, wear=0.0, by_hand=False):
+    """At a negative price it would pay to charge and discharge at once, as that wastes energy."""
+    m, H = pyo.ConcreteModel(), range(hours)
+    prices = mean_price + 30 * np.sin(0.26 * np.arange(hours)) + np.random.default_rng(0).normal(0, 2, hours)
+    m.charge, m.discharge = pyo.Var(H, bounds=(0, 3.3)), pyo.Var(H, bounds=(0, 3.1))
+    m.level = pyo.Var(range(hours + 1), bounds=(0, 9.7))
+    m.level[0].fix(4)
+    m.balance = pyo.Constraint(
+        H, rule=lambda m, h: m.level[h + 1] == m.level[h] + 0.93 * m.charge[h] - m.discharge[h] / 0.93
+    )
+    if by_hand:
+        m.charges = pyo.Var(H, domain=pyo.Binary)
+        m.only_in = pyo.Constraint(H, rule=lambda m, h: m.charge[h] <= 3.3 * m.charges[h])
+        m.only_out = pyo.Constraint(H, rule=lambda m, h: m.discharge[h] <= 3.1 * (1 - m.charges[h]))
+    else:
+        m.one_way = pyo.SOSConstraint(H, rule=lambda m, h: [m.charge[h], m.discharge[h]], sos=1)
+    flows = [m.charge[h] - m.discharge[h] for h in H]
+    bill = sum(price * flow for price, flow in zip(prices.tolist(), flows, strict=True))
+    m.cost = pyo.Objective(expr=bill + wear * sum(flow**2 for flow in flows) if wear else bill)
+    return m
+
+
+@pytest.mark.parametrize(
+    ("hours", "mean_price", "wear", "is_left_out"),
+    [(120, 45, 0, True), (120, 26, 0, False), (12, 45, 2, True), (12, -40, 2, False)],
+)
+def test_sets_are_left_out_only_where_the_optimum_obeys_them(hours, mean_price, wear, is_left_out):
+    m = battery(hours, mean_price, wear)
+    results = solve(m, timelimit=60)
+    assert pyo.check_optimal_termination(results)
+    assert (LEFT_OUT in results.fuzzy.route) == is_left_out
+    assert all(min(m.charge[h].value, m.discharge[h].value) < 1e-7 for h in m.charge)
+    by_hand = battery(hours, mean_price, wear, by_hand=True)
+    expected = optimum(by_hand, solver="scip", timelimit=60) if wear else plain_optimum(by_hand)
+    assert results.fuzzy.objective == pytest.approx(expected, rel=1e-4)
+
+
+@pytest.mark.parametrize(("least", "expected"), [(1.0, "infeasible"), (3.0, "infeasible"), (0.0, "optimal")])
+def test_a_model_is_infeasible_with_its_sets_or_even_without(least, expected):
+    m = battery(120, 45)
+    m.both = pyo.ConstraintList(rule=[m.charge[5] >= least, m.discharge[5] >= 1])
+    assert status(m, timelimit=60) == expected
+
+
+def test_a_model_that_is_unbounded_only_without_its_sets():
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(bounds=(0, None)), pyo.Var(bounds=(0, None))
+    m.one = pyo.SOSConstraint(rule=lambda m: [m.x, m.y], sos=1)
+    m.cost = pyo.Objective(expr=(m.x - m.y) ** 2 - 2 * m.x - 4 * m.y)
+    assert optimum(m, timelimit=60) == pytest.approx(-4)
