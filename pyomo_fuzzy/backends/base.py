@@ -55,6 +55,7 @@ class Solution:
     source: str = ""  # which solver, with which settings, made the claim
     proven: bool = False  # the verdict or the bound has been checked, and does not rest on one solver's word
     is_retry: bool = False  # whether the solver's usual settings had failed on this program
+    is_interim: bool = False  # whether the search has only paused, and goes on with the next attempt
     units: Array | None = None  # the sizes that the columns were taken to have, if that is known
 
     @property
@@ -106,6 +107,7 @@ class Backend:
     def __init__(self, lifted: Lifted, settings: Settings):
         self.lifted, self.program, self.settings = lifted, lifted.program, settings
         self.guide: Guide | None = None
+        self.pauses = False  # whether a long search is to give interim claims, if it can
         self.gap = 0.0  # that of the settings, in the units of the cost that it is given
         self.constant = 0.0  # that cost's own, which it is given without
 
@@ -116,6 +118,9 @@ class Backend:
     def step_time(self, cost: Array) -> float:
         """For an interior-point method, about how many nanoseconds one factorisation takes."""
         return math.inf
+
+    def offer(self, start: Array) -> None:
+        """A point to beat, for a search that has paused."""
 
     def attempts(self, cost: Array) -> Iterator[Solution]:
         """One answer, and then others by other settings for as long as the caller finds fault with them."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pyscipopt
@@ -27,6 +28,7 @@ _SLOW_NODE = 5.0  # seconds
 _ROOM = 0.01  # under a floor, so that its row is slack at the optimum
 _LATER_GAP = 6e-7  # after that: the last digits can take for ever, but a wider gap leaves the point little room
 _LONG_FORM = 500
+_FIRST_STRETCH, _GROWTH = 0.3, 2  # seconds, and times the search so far
 _STATUS = {
     "optimal": Status.OPTIMAL,
     "gaplimit": Status.OPTIMAL,
@@ -41,10 +43,10 @@ class Scip(ScipModel):
     def attempts(self, cost: Array) -> Iterator[Solution]:
         if self.is_retry:
             self._build({})
-        yield self._solve(cost)
+        yield from self._solve(cost)
         for changes in RETRIES:
             self._build(changes)
-            yield self._solve(cost)
+            yield from self._solve(cost)
 
     def _run(self, seconds: float, patient: bool = False) -> bool:
         """Search on for about this long. True if only that stopped the search.
@@ -142,7 +144,7 @@ class Scip(ScipModel):
 
     def _aim_at(self, x: Array, cost: Array) -> None:
         """Offer a point, and end the search once the bound meets it."""
-        self._offer(x)
+        self.offer(x)
         if not self.settings.options:
             value = float(cost @ x)
             self.model.setParam("limits/dual", value - min(self._allowed_gap(value), _LATER_GAP * abs(value)))
@@ -176,7 +178,7 @@ class Scip(ScipModel):
         model.setParam("limits/primal", _BOTTOMLESS if floor == -np.inf else floor + model.getParam("limits/absgap"))
         return floor
 
-    def _solve(self, cost: Array) -> Solution:
+    def _begin(self, cost: Array) -> None:
         model = self.model
         self._set_cost(cost)
         model.setParam("limits/gap", self.own_gap)
@@ -184,20 +186,37 @@ class Scip(ScipModel):
             model.resetParam("limits/dual")
         if self.gap / 2 > model.getParam("limits/absgap"):
             model.setParam("limits/absgap", self.gap / 2)
-        floor = self._stop_at_floor(cost)
         if self.settings.warm and self.settings.start is not None:
-            self._offer(self.lifted.extended(self.settings.start[: self.program.width]))
+            self.offer(self.lifted.extended(self.settings.start[: self.program.width]))
+
+    def _solve(self, cost: Array) -> Iterator[Solution]:
+        """The last is the answer."""
+        self._begin(cost)
+        floor = self._stop_at_floor(cost)
         try:
-            if self.guide is None:
-                if not self._run_unless_stuck(cost):
-                    return Solution(Status.FAILED, message="SCIP made no progress.")
-            elif (x := self._run_guided(self.guide, cost)) is not None:
-                bound = max(floor, model.getDualbound()) if model.getStatus() == "duallimit" else floor
-                return Solution(Status.OPTIMAL, x, float(cost @ x), bound, runaway=bound == -np.inf)
+            if self.guide is not None:
+                yield self._guided_outcome(self.guide, cost, floor)
+            elif self.pauses and not self.is_retry:
+                while self._run(max(_GROWTH * self._progress()[0], _FIRST_STRETCH), patient=True):
+                    yield replace(self._outcome(floor), status=Status.FEASIBLE, is_interim=True)
+                yield self._outcome(floor)
+            elif self._run_unless_stuck(cost):
+                yield self._outcome(floor)
+            else:
+                yield Solution(Status.FAILED, message="SCIP made no progress.")
         except Exception as error:
             if type(error) is not Exception:  # PySCIPOpt raises nothing narrower for SCIP's own failures
                 raise
-            return Solution(Status.FAILED, message=str(error))
+            yield Solution(Status.FAILED, message=str(error))
+
+    def _guided_outcome(self, guide: Guide, cost: Array, floor: float) -> Solution:
+        if (x := self._run_guided(guide, cost)) is None:
+            return self._outcome(floor)
+        bound = max(floor, self.model.getDualbound()) if self.model.getStatus() == "duallimit" else floor
+        return Solution(Status.OPTIMAL, x, float(cost @ x), bound, runaway=bound == -np.inf)
+
+    def _outcome(self, floor: float) -> Solution:
+        model = self.model
         name = model.getStatus()
         status = _STATUS.get(name, Status.ITERATION_LIMIT if name.endswith("limit") else Status.FAILED)
         status = Status.OPTIMAL if name == "primallimit" and floor > -np.inf else status

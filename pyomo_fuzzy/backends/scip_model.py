@@ -172,8 +172,8 @@ class ScipModel(Backend):
         self.ordering = ordering_of(self.program, cost)
         self.rows_for_cost += [model.addCons(self.columns[j] <= self.columns[k]) for j, k in self.ordering.pairs()]
 
-    def _offer(self, start: Array) -> None:
-        """A point to beat. SCIP checks it, and drops it if it is not feasible."""
+    def offer(self, start: Array) -> None:
+        """SCIP checks it, and drops it if it is not feasible."""
         width, switched = self.program.width, self.switched
         x = self.ordering.arranged(self.program.atoms.completed(padded(start[:width], width)))
         x = padded(x, switched.program.width)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from itertools import chain
+from itertools import chain, repeat
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from pyomo_fuzzy.engines.local_search import descended_from
 from pyomo_fuzzy.engines.run import Engine, Run
 from pyomo_fuzzy.engines.side_questions import claim_from_rays, point_without_yielding_rows, with_point
 from pyomo_fuzzy.engines.standard_form import StandardForm
+from pyomo_fuzzy.engines.turns import claims_in_turns, takes_turns
 from pyomo_fuzzy.engines.units import InUnits
 from pyomo_fuzzy.errors import ModelError
 from pyomo_fuzzy.numbers.shapes import Array
@@ -112,8 +113,12 @@ class Direct(Engine):
                 continue
             backend = self.lineup.backend(solver)
             backend.guide = guide
-            for claim in self.form.claims(backend, cost):
-                yield solver, self._polished(self.form, cost, claim)
+            if takes_turns(self.lineup, solver):
+                claims = claims_in_turns(self.form, backend, cost, self.run)
+            else:
+                claims = zip(repeat(solver), self.form.claims(backend, cost))
+            for source, claim in claims:
+                yield source, self._polished(self.form, cost, claim)
 
     def _second_opinion(self, judge: Judge, first: object, said: Solution, seconds: float) -> Solution | None:
         """Put the question to the default back ends, other than the one that was heard."""

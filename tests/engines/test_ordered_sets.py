@@ -58,3 +58,11 @@ def test_a_model_that_is_unbounded_only_without_its_sets():
     m.one = pyo.SOSConstraint(rule=lambda m: [m.x, m.y], sos=1)
     m.cost = pyo.Objective(expr=(m.x - m.y) ** 2 - 2 * m.x - 4 * m.y)
     assert optimum(m, timelimit=60) == pytest.approx(-4)
+
+
+def test_highs_finishes_where_branching_on_the_sets_stalls():
+    m = battery(400, 20)
+    results = solve(m, timelimit=120)
+    assert pyo.check_optimal_termination(results)
+    assert "highs took turns with scip" in results.fuzzy.route
+    assert results.fuzzy.objective == pytest.approx(plain_optimum(battery(400, 20, by_hand=True)), rel=1e-4)
