@@ -1,12 +1,25 @@
-"""A progress bar on standard error, for work that turns out to be long."""
+"""Signs of life from work that turns out to be long: a progress bar on standard error, or else one reminder."""
 
 from __future__ import annotations
 
+import logging
+import math
 import os
 import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 from tqdm import tqdm
+
+_LONG_SILENCE = 200.0  # seconds, by which a global search without headway has given up
+_STILL_SOLVING = (
+    "The solve has taken %.0f seconds so far, and has no time limit. "
+    "With timelimit= it returns its best point and bound, and tee=True shows its progress."
+)
+_REMINDER_DUE = ContextVar("reminder_due", default=math.inf)
 
 
 class _Bar(tqdm):
@@ -24,8 +37,21 @@ def progress_bar(title: str, total: int | None = None) -> Any:
     return _Bar(desc=title, total=total, delay=2.0, leave=False, miniters=0, disable=hidden)
 
 
+@contextmanager
+def reminding() -> Iterator[None]:
+    """For a solve that nobody watches and nothing ends."""
+    token = _REMINDER_DUE.set(time.monotonic() + _LONG_SILENCE)
+    try:
+        yield
+    finally:
+        _REMINDER_DUE.reset(token)
+
+
 def keep_alive() -> None:
-    """Let the bars show the time that has passed, while a solver works without reporting."""
+    """Show the time that has passed, while a solver works without reporting."""
+    if time.monotonic() > _REMINDER_DUE.get():
+        _REMINDER_DUE.set(math.inf)
+        logging.getLogger("pyomo_fuzzy").warning(_STILL_SOLVING, _LONG_SILENCE)
     for bar in list(_Bar._instances):
         if isinstance(bar, _Bar):
             bar.update(0)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -15,7 +15,7 @@ from pyomo.opt import SolverStatus, TerminationCondition
 from pyomo_fuzzy.backends.base import Solution, Status
 from pyomo_fuzzy.backends.console import write_line
 from pyomo_fuzzy.components.adaptive import has_adaptive_vars
-from pyomo_fuzzy.display.progress import progress_bar
+from pyomo_fuzzy.display.progress import progress_bar, reminding
 from pyomo_fuzzy.engines.memory import Memory
 from pyomo_fuzzy.engines.run import Run
 from pyomo_fuzzy.errors import ModelError
@@ -88,7 +88,8 @@ def _describe_sampling(results: FuzzyResults, model: Any, is_loaded: bool) -> No
 def solve_equivalent(equivalent: Equivalent, run: Run, account: Account) -> tuple[Objective, Solution]:
     """Optimise the equivalent's one objective, and keep the account."""
     began, objective = time.time(), equivalent.only_objective(run)
-    with progress_bar("solving") as bar:
+    is_open_ended = run.settings.remaining == math.inf and not run.settings.tee
+    with progress_bar("solving") as bar, reminding() if is_open_ended and bar.disable else nullcontext():
 
         def listen(loss: float, bound: float, step: str) -> None:
             entry = Iteration(

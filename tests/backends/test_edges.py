@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from helpers import BACK_ENDS, IPOPT, optimum, paper_model, solve
+from helpers import BACK_ENDS, IPOPT, dot, model, optimum, paper_model, solve
 from pytest import approx
 
 import pyomo_fuzzy as pf
@@ -58,6 +58,17 @@ except KeyboardInterrupt:
     print("stopped", m.x[1].value)
 """
     assert printed_by(script) == "stopped None"
+
+
+@pytest.mark.parametrize(("keywords", "reminders"), [({}, 1), ({"timelimit": 1e4}, 0), ({"tee": True}, 0)])
+def test_a_long_solve_that_nothing_ends_says_so_once(keywords, reminders, monkeypatch, caplog):
+    monkeypatch.setattr("pyomo_fuzzy.display.progress._LONG_SILENCE", 0.1)
+    monkeypatch.setenv("TQDM_DISABLE", "1")
+    weights, m = np.random.default_rng(5).integers(0, 100, (6, 50)), model(50, domain=pyo.Binary)
+    m.split = pyo.Constraint(range(6), rule=lambda m, i: dot(weights[i], m.x) == weights[i].sum() // 2)
+    m.obj = pyo.Objective(expr=m.x[1])
+    solve(m, solver="scip", options={"limits/time": 0.8}, **keywords)
+    assert caplog.text.count("has no time limit") == reminders
 
 
 @on_posix
