@@ -24,6 +24,9 @@ VARIANTS = (
     "moved+alike",
     "big_m+moved+units",
     "shifted",
+    "unrounded",
+    "big_m+unrounded",
+    "big_m+moved+unrounded",
 )
 
 
@@ -86,6 +89,8 @@ def varied(name: str, model: Model, answer: Answer, seed: int) -> Variant:
             answer = Answer("finite", answer.loss + (reach - FAR) * (answer.slope + 5e-4))
 
     def scales(count: int) -> Array:
+        if "unrounded" in parts:
+            return 10.0 ** rng.uniform(-3, 3, count)
         if "units" in parts:
             return 10.0 ** rng.integers(-6, 7, count)
         return np.full(count, 10.0 ** int(rng.integers(-6, 7)) if "alike" in parts else 1.0)

@@ -9,7 +9,7 @@ import numpy as np
 
 from campaign.draft import ANY, BOUNDED, GOALS, LINEAR, MIXED, UNCERTAIN, Draft
 from campaign.families.registry import family
-from campaign.model import Form, Goal, Levels, Model, Uncertain
+from campaign.model import Form, Goal, Levels, Model, Row, Uncertain
 
 
 def _add_unlikely_row(draft: Draft) -> None:
@@ -55,6 +55,22 @@ def integer(draft: Draft) -> Model:
     draft.add_rows(draft.count(0, 3), LINEAR if linear else MIXED)
     add_switches(draft, binaries, ("linear",) if linear else ("linear", "norm", *UNCERTAIN))
     return draft.model(draft.goal(("linear",) if linear else GOALS))
+
+
+@family(share=1)
+def lots(draft: Draft) -> Model:
+    """Each amount is 0 or at least a lot, whose size has all its digits."""
+    amounts = draft.add_variables(draft.count(1, 3), ["positive"])
+    binaries = draft.add_variables(len(amounts), ["binary"])
+    unit = np.eye(len(draft.variables) + 1)
+    for amount, binary in zip(amounts, binaries, strict=True):
+        lot = draft.variables[amount].upper * 10 ** draft.rng.uniform(-3, 0)
+        # An equality is rounded, so one through the lot itself could miss it.
+        draft.anchor[amount] = max(draft.anchor[amount], math.ceil(10 * lot) / 10) * draft.anchor[binary]
+        draft.add_fixed_charge(amount, binary)
+        draft.rows.append(Row(Form(lot * unit[binary] - unit[amount])))
+    draft.add_rows(draft.count(1, 2), draft.pick([LINEAR, MIXED]), amounts)
+    return draft.model(draft.goal(GOALS))
 
 
 def ratio_goal(draft: Draft, kind: str) -> Goal:
