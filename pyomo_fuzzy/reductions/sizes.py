@@ -49,7 +49,7 @@ def variable_powers(program: Program, costs: Affine) -> Array:
     program = _without_rounded_zeros(program)
     program = _with_lone_rows_as_bounds(program) if is_atom.any() else program
     pattern = _without_residue(program.rows.pattern(), program)
-    fitted = _relative_powers(program, pattern, costs)
+    fitted = _relative_powers(program, without_big_ms(pattern, program), costs)
     powers = fitted * movable
     if movable.any():
         powers = _shifted_within_bounds(program, pattern, powers, movable)
@@ -116,6 +116,16 @@ def _without_residue(pattern: Affine, program: Program) -> Affine:
         if counts.all()
         else pattern.with_entries(pattern.matrix.data * (counts | (span == 0)), pattern.constant)
     )
+
+
+def without_big_ms(pattern: Affine, program: Program) -> Affine:
+    """The M in M * (1 - k) tells no size, as a coefficient or as part of its row's constant."""
+    if not len(program.atoms) or not program.integer.any():
+        return pattern
+    constants, _, steps = _anchors(program.rows, pattern, program)
+    is_switched = pattern.touches(program.integer) & np.isinf(steps)
+    kept = pattern.only(~(program.integer[pattern.matrix.indices] & is_switched[pattern.entry_rows]))
+    return kept + np.where(is_switched, np.nan_to_num(constants, posinf=0.0), pattern.constant)
 
 
 def are_mild(powers: Array, is_atom: Array) -> bool:
