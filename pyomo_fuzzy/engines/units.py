@@ -17,9 +17,9 @@ from pyomo_fuzzy.program.affine import Affine, padded
 from pyomo_fuzzy.program.program import Program
 from pyomo_fuzzy.reductions.big_m import largest_m, lost_digits, tightened
 from pyomo_fuzzy.reductions.domains import within_domains
+from pyomo_fuzzy.reductions.finer_units import finer_units
 from pyomo_fuzzy.reductions.scaling import (
     column_units,
-    finer_units,
     functions_in_units,
     in_units,
     refuse_lost_terms,
@@ -28,6 +28,7 @@ from pyomo_fuzzy.reductions.scaling import (
 from pyomo_fuzzy.reductions.steep_ranges import with_steep_terms_bounded
 
 _LOST_BESIDE = 1e12
+_MOST_REFINEMENTS = 8  # of the units, each by 100 times or more
 _BRIEF = 1.0  # seconds
 _ROUNDED = "A big M is so large that it has rounded its row's constant, which matters here. Use a smaller M."
 
@@ -56,11 +57,11 @@ class InUnits(Engine):
         if found := self._beyond_residues(engine.program, scaled, self.units):
             return found
         found = from_units(self._with_lost_digits(engine.program, scaled, engine.minimize(scaled)), self.units)
-        units: Array | None = self.units
-        # Each round's units are finer, and never finer than the modeller's.
-        while units is not None and found.x is not None and found.status not in LIMITS:
-            if (units := finer_units(self.given, units, found.x)) is not None:
-                found = self._confirmed(found, cost, units, began)
+        units = self.units
+        for _ in range(_MOST_REFINEMENTS):
+            if found.x is None or (finer := finer_units(self.given, units, found.x)) is None:
+                break
+            found, units = self._confirmed(found, cost, finer, began), finer
         return found
 
     def _confirmed(self, found: Solution, cost: Affine, units: Array, began: float) -> Solution:
@@ -70,6 +71,8 @@ class InUnits(Engine):
         earlier = checked(program, cost, replace(found, x=(x := found.x / units)))
         if earlier.converged and earlier.proven:
             return found
+        if found.status in LIMITS:
+            return from_units(earlier, units)
         run = replace(start_in_units(self.given_run, units), is_scaled=True)
         if earlier.converged:
             # It holds to the finer tolerances too, so only a better point can overturn it.

@@ -16,12 +16,11 @@ from pyomo_fuzzy.program.atoms import Atoms
 from pyomo_fuzzy.program.program import Program
 from pyomo_fuzzy.program.rows import ROUNDING, Rows
 from pyomo_fuzzy.reductions.bounds import implied_box
-from pyomo_fuzzy.reductions.sizes import are_mild, degrees, has_own_unit, tied, variable_powers
+from pyomo_fuzzy.reductions.sizes import are_mild, degrees, has_own_unit, variable_powers, without_big_ms
 
 # SCIP drops a coefficient of 1e-9, and HiGHS refuses one of 1e15.
 _LEAST_SEEN, _GREATEST_SEEN = 1e-8, 1e10
 _FAINT = 1e-10
-_UNUSED = 1e-2  # of a unit: with all values below it, the tolerances are too wide
 _DWARFS, _DWARFED = 32.0, 1e-4
 
 
@@ -100,26 +99,8 @@ def refuse_lost_terms(program: Program) -> None:
 def column_units(program: Program, costs: Affine | None = None) -> Array | None:
     """Units in which the variables are of like size; None if they are near enough already."""
     powers = variable_powers(program, Affine.constants([]) if costs is None else costs)
-    units = _following_atoms(program, with_atom_units(program, 2.0**powers)) if powers.any() else None
+    units = following_atoms(program, with_atom_units(program, 2.0**powers)) if powers.any() else None
     return None if units is None or are_mild(np.log2(units), program.atoms.mask(program.width)) else units
-
-
-def finer_units(program: Program, units: Array, x: Array) -> Array | None:
-    """Where no variable of a tied set comes near its raised unit, units that suit x. None if there is no such set."""
-    atoms, is_atom = program.atoms, program.atoms.mask(program.width)
-    is_sized = ~program.integer & ~is_atom & ~followers(program, is_atom)
-    shares = np.where(is_sized, np.abs(x[: program.width]) / units, 0.0)
-    if not np.any(is_sized & (units > 1 / _UNUSED) & (shares < _UNUSED)):
-        return None
-    definitions = Affine.columns(atoms.column) + atoms.first.absolute() + atoms.second.absolute()
-    links = Affine.stack([program.rows.pattern(), definitions]).widened(program.width).without(program.integer)
-    count, group = tied(links)
-    used = np.zeros(count)
-    np.maximum.at(used, group, shares)
-    finer = np.where(is_sized & (used[group] < _UNUSED), np.maximum(units * used[group], np.minimum(units, 1.0)), units)
-    if np.all(finer > _UNUSED * units):
-        return None
-    return _following_atoms(program, with_atom_units(program, 2.0 ** np.round(np.log2(finer))))
 
 
 def followers(program: Program, atoms: Array) -> Array:
@@ -131,12 +112,13 @@ def followers(program: Program, atoms: Array) -> Array:
     return follows
 
 
-def _following_atoms(program: Program, units: Array) -> Array:
+def following_atoms(program: Program, units: Array) -> Array:
     """A follower must shrink with its atoms, or it would hide them; and grow with them, or it would be lost."""
     atoms, width = program.atoms, program.width
     if not len(atoms):
         return units
-    follows, terms = followers(program, atoms.mask(width)), functions_in_units(program.rows.pattern(), units)
+    follows = followers(program, atoms.mask(width))
+    terms = functions_in_units(without_big_ms(program.rows.pattern(), program), units)
     row, column = terms.entry_rows, terms.matrix.indices
     rest = np.maximum(terms.without(follows).largest(), terms.constant)[row]
     is_alone = (np.bincount(row, follows[column], len(terms))[row] == 1) & (rest > 0)

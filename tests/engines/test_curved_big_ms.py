@@ -1,0 +1,31 @@
+"""Big Ms on nonlinear rows that hold a variable without bounds, so that they cannot be tightened."""
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from helpers import model, optimum
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
+from pytest import approx
+
+CURVES = {"exp": (pyo.exp, np.exp), "square": (lambda u: u**2,) * 2, "fourth": (lambda u: u**4,) * 2}
+
+
+@pytest.mark.parametrize("curve", CURVES)
+@settings(max_examples=6)
+@given(seed=st.integers(0, 999), big=st.sampled_from([1e5, 1e6, 1e7, 1e8, 1e9]), least=st.sampled_from([None, 0]))
+@example(seed=1, big=1e7, least=None)
+@example(seed=0, big=1e9, least=0)
+def test_a_point_in_one_of_three_discs(curve, seed, big, least):
+    rng, (written, computed) = np.random.default_rng(seed), CURVES[curve]
+    discs = rng.uniform([2, 2, 0.3, 0.1, 0], [9, 9, 1, 0.4, 2], (3, 5)).tolist()
+    m = model(2, bounds=(0, 10 if least is None else None))
+    m.cost, m.pick, m.rows = pyo.Var(bounds=(least, None)), pyo.Var(range(3), within=pyo.Binary), pyo.ConstraintList()
+    for pick, (a, b, radius, rate, charge) in zip(m.pick.values(), discs, strict=True):
+        m.rows.add((m.x[1] - a) ** 2 + (m.x[2] - b) ** 2 <= radius**2 + big * (1 - pick))
+        m.rows.add(m.cost >= written(rate * m.x[1]) + charge - big * (1 - pick))
+    m.rows.add(sum(m.pick.values()) == 1)
+    m.obj = pyo.Objective(expr=m.cost + m.x[2])
+    angle = np.linspace(np.pi, 1.5 * np.pi, 10_001)
+    on_rims = [computed(k * (a + r * np.cos(angle))) + f + b + r * np.sin(angle) for a, b, r, k, f in discs]
+    assert optimum(m, timelimit=30) == approx(np.min(on_rims), rel=1e-5)
