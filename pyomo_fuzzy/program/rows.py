@@ -15,8 +15,8 @@ from pyomo_fuzzy.program.affine import Affine
 FEASIBILITY = 1e-6
 # A coefficient below this share of its row's largest is no more than the rounding of data.
 ROUNDING = 1e-13
-# An integer's coefficient above this many times the rest of its row is a big M.
-BIG = 1e4
+# An integer's coefficient is a big M above so many times its row's continuous terms, or else its smallest term.
+_BIG, _BIG_AMONG_INTEGERS = 1e2, 1e4
 # A row's tolerance is relative to its size, within limits. At this size it is the strictest.
 SHARP = 256.0
 
@@ -177,7 +177,9 @@ class Rows:
         smallest = affine.reduced(np.minimum, np.where(sizes > least[row], sizes, np.inf), np.inf)
         # Beside several integers a tiny term is likely to be rounding, and beside one it is what that switches.
         counts = continuous > least * (np.bincount(row, on_integer, len(self)) > 1)
-        return affine.only(on_integer & (sizes > BIG * np.where(counts, continuous, smallest)[row]))
+        return affine.only(
+            on_integer & (sizes > np.where(counts, _BIG * continuous, _BIG_AMONG_INTEGERS * smallest)[row])
+        )
 
     def settled(self, terms: Affine, x: Array) -> Rows:
         """The rows with some of their own terms replaced by their values at x."""

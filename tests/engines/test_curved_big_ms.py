@@ -8,13 +8,19 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
-CURVES = {"exp": (pyo.exp, np.exp), "square": (lambda u: u**2,) * 2, "fourth": (lambda u: u**4,) * 2}
+CURVES = {
+    "exp": (pyo.exp, np.exp),
+    "square": (lambda u: u**2,) * 2,
+    "fourth": (lambda u: u**4,) * 2,
+    "reciprocal": (lambda u: 1 / (u + 0.1),) * 2,
+}
 
 
 @pytest.mark.parametrize("curve", CURVES)
 @settings(max_examples=6)
-@given(seed=st.integers(0, 999), big=st.sampled_from([1e5, 1e6, 1e7, 1e8, 1e9]), least=st.sampled_from([None, 0]))
+@given(seed=st.integers(0, 999), big=st.sampled_from([1e3, 1e5, 1e6, 1e7, 1e8, 1e9]), least=st.sampled_from([None, 0]))
 @example(seed=1, big=1e7, least=None)
+@example(seed=1, big=1e4, least=0)
 @example(seed=0, big=1e9, least=0)
 def test_a_point_in_one_of_three_discs(curve, seed, big, least):
     rng, (written, computed) = np.random.default_rng(seed), CURVES[curve]
@@ -26,6 +32,6 @@ def test_a_point_in_one_of_three_discs(curve, seed, big, least):
         m.rows.add(m.cost >= written(rate * m.x[1]) + charge - big * (1 - pick))
     m.rows.add(sum(m.pick.values()) == 1)
     m.obj = pyo.Objective(expr=m.cost + m.x[2])
-    angle = np.linspace(np.pi, 1.5 * np.pi, 10_001)
+    angle = np.linspace(np.pi, 2 * np.pi, 20_001)
     on_rims = [computed(k * (a + r * np.cos(angle))) + f + b + r * np.sin(angle) for a, b, r, k, f in discs]
     assert optimum(m, timelimit=30) == approx(np.min(on_rims), rel=1e-5)
