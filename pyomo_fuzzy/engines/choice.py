@@ -16,7 +16,7 @@ from pyomo_fuzzy.engines.row_generation import RowGeneration, may_bind_few
 from pyomo_fuzzy.engines.run import Engine, Run, narrowed
 from pyomo_fuzzy.engines.sets_left_out import SetsLeftOut, without_sets
 from pyomo_fuzzy.engines.tangents import Tangents, suits_tangents
-from pyomo_fuzzy.engines.tiny_logs import TinyLogs, may_be_tiny
+from pyomo_fuzzy.engines.tiny_logs import TinyLogs
 from pyomo_fuzzy.engines.units import InUnits
 from pyomo_fuzzy.program.affine import Affine
 from pyomo_fuzzy.program.program import Program
@@ -24,6 +24,7 @@ from pyomo_fuzzy.program.rows import Rows
 from pyomo_fuzzy.reductions.conic import as_conic, pruned
 from pyomo_fuzzy.reductions.definitions import convex_relaxation
 from pyomo_fuzzy.reductions.indicators import products_as_indicators
+from pyomo_fuzzy.reductions.inverted_logs import may_be_tiny
 from pyomo_fuzzy.reductions.lift import epigraph
 
 
