@@ -20,7 +20,8 @@ Sink = Callable[[str], None]
 
 # What SCIP and its LP solver write to standard error although their output is hidden.
 _COMPLAINT = re.compile(
-    r"^(Cannot set .* without GMP|\[\S+\.c(pp)?:\d+\] | Exception message: |[EWX][A-Z]{4,5}\d*:? |.*SoPlex).*\n?", re.MULTILINE
+    r"^(Cannot set .* without GMP|\[\S+\.c(pp)?:\d+\] | Exception message: |[EWX][A-Z]{4,5}\d*:? |.*SoPlex).*\n?",
+    re.MULTILINE,
 )
 
 

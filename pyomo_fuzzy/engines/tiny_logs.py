@@ -1,5 +1,6 @@
-"""SCIP takes the log of less than 1e-9 for undefined. Where that may hide a point, the model is solved once more,
-with a variable w in place of log(u), and the row exp(w) == u.
+"""SCIP takes the log of less than 1e-9 for undefined, and a tolerance can be far larger than such an argument.
+
+Where that may hide a point, or pass a false one, the model is solved once more for the logs' values.
 """
 
 from __future__ import annotations
@@ -10,14 +11,23 @@ import numpy as np
 
 from pyomo_fuzzy.backends.base import Solution, Status
 from pyomo_fuzzy.engines.judge import LIMITS, checked, cost_tolerance, gap_closed
-from pyomo_fuzzy.engines.other_units import Build
+from pyomo_fuzzy.engines.other_units import Build, claim_in_units
 from pyomo_fuzzy.engines.run import Engine, Run
 from pyomo_fuzzy.numbers.shapes import Array
-from pyomo_fuzzy.program.affine import Affine
+from pyomo_fuzzy.program.affine import Affine, padded
 from pyomo_fuzzy.program.atoms import Atoms
 from pyomo_fuzzy.program.program import Program
-from pyomo_fuzzy.reductions.inverted_logs import NEARLY_UNSEEN, inverted, with_arguments_from
+from pyomo_fuzzy.reductions.inverted_logs import (
+    NEARLY_UNSEEN,
+    are_led_to_be_tiny,
+    holds_at_its_size,
+    inverted,
+    sizes_near,
+    stand_in_other_terms,
+    with_arguments_from,
+)
 
+_ROUNDS, _COARSE = 6, 100
 _HIDDEN = "The argument of a log can be too small for the solver. Multiply it by a constant, or solve for its log."
 
 
@@ -25,19 +35,56 @@ class TinyLogs(Engine):
     def __init__(self, program: Program, logs: Array, engine: Engine, run: Run, build: Build):
         """`logs` marks the atoms that may be tiny, and `engine` solves the program as it is."""
         self.program, self.logs, self.engine, self.run, self.build = program, logs, engine, run, build
+        self.suspects = logs & are_led_to_be_tiny(program)
 
     def minimize(self, cost: Affine) -> Solution:
         found = self.engine.minimize(cost)
-        if found.status in (Status.UNBOUNDED, Status.LOCAL) or found.source.startswith("Ipopt"):
-            return found
-        chosen = self.logs & ~self._are_kept_up(found)
+        chosen = self._doubted(found)
+        if not self._is_resolved(found):
+            found, chosen = Solution(found.status if found.status in LIMITS else Status.FAILED), self.logs
         if not chosen.any():
             return found
         if found.status in LIMITS:
             return replace(found, bound=-np.inf)
         self.run.note("solved again for the logs' values", "their arguments can be too small for SCIP")
-        other = self.build(inverted(self.program, chosen), self.run.auxiliary()).minimize(cost)
-        return self._settled(cost, found, other, self.program.atoms.take(chosen))
+        return self._settled(cost, found, self._by_values(cost, chosen, found), self.program.atoms.take(chosen))
+
+    def _doubted(self, found: Solution) -> Array:
+        """The logs below whose blind spot there may be a better point."""
+        if found.status in (Status.UNBOUNDED, Status.LOCAL) or found.source.startswith("Ipopt"):
+            return np.zeros_like(self.logs)
+        return self.suspects & ~self._are_kept_up(found)
+
+    def _is_resolved(self, found: Solution) -> bool:
+        """False if the point has a tiny argument only by the grace of a tolerance."""
+        if found.x is None:
+            return True
+        atoms = self.program.atoms
+        tiny = atoms.first.take(self.logs & (found.x[atoms.column] < NEARLY_UNSEEN)).matrix.indices
+        return not len(tiny) or holds_at_its_size(self.program, sizes_near(self.program, tiny, found.x), found.x)
+
+    def _by_values(self, cost: Affine, chosen: Array, found: Solution) -> Solution:
+        """A claim counts only if its units suit its point."""
+        program, logs, run = inverted(self.program, chosen), self.program.atoms.take(chosen), self.run.auxiliary()
+        claim = self.build(program, run).minimize(cost) if found.x is None else found
+        if claim.x is None:
+            is_unsure = claim.status is Status.INFEASIBLE and stand_in_other_terms(self.program, logs)
+            return Solution(Status.FAILED) if is_unsure else claim
+        usual = padded(np.ones(0) if claim.units is None else claim.units, program.width, 1.0)
+        usual[logs.column] = 1.0
+        x, used = program.atoms.completed(padded(claim.x, program.width)), np.ones(program.width)
+        for _ in range(_ROUNDS):
+            sizes = sizes_near(program, self.program.width + np.flatnonzero(x[logs.column] < NEARLY_UNSEEN), x)
+            is_suited = np.all(used <= _COARSE * sizes) and holds_at_its_size(program, sizes, x)
+            if is_suited and claim is not found:
+                return claim
+            if claim.status in LIMITS:
+                break
+            claim, used = claim_in_units(np.where(sizes < 1, sizes, usual), program, cost, run, self.build), sizes
+            if claim.x is None:
+                break
+            x = claim.x
+        return Solution(claim.status if claim.status in LIMITS else Status.FAILED, x)
 
     def _are_kept_up(self, found: Solution) -> Array:
         """The logs that stand only in the objective, which gains as they rise, and that are far from tiny."""
@@ -54,7 +101,8 @@ class TinyLogs(Engine):
         best = found
         if other.x is not None:
             rival = checked(self.program, cost, Solution(Status.FEASIBLE, with_arguments_from(logs, other.x)))
-            if rival.value < found.value and not gap_closed(found.value, rival.value, 1e-7):
+            is_better = rival.value < found.value and not gap_closed(found.value, rival.value, 1e-7)
+            if is_better and self._is_resolved(rival):
                 best = rival
             elif other.converged and found.converged and other.x[logs.column].min() > NEARLY_UNSEEN:
                 return found

@@ -5,10 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from pyomo_fuzzy.numbers.shapes import Array
-from pyomo_fuzzy.program.affine import Affine
 from pyomo_fuzzy.program.program import Program
 from pyomo_fuzzy.reductions.scaling import followers, following_atoms, with_atom_units
-from pyomo_fuzzy.reductions.sizes import has_own_unit, tied
+from pyomo_fuzzy.reductions.sizes import has_own_unit, links_of, tied
 
 _UNUSED = 1e-2  # of a unit
 _PLAINLY = 3  # times a row's tolerance
@@ -24,9 +23,7 @@ def finer_units(program: Program, units: Array, x: Array) -> Array | None:
     is_unused = (units > 1 / _UNUSED) & (shares < _UNUSED)
     if not is_unused.any():
         return None
-    definitions = Affine.columns(atoms.column) + atoms.first.absolute() + atoms.second.absolute()
-    links = Affine.stack([program.rows.pattern(), definitions]).widened(program.width).without(program.integer)
-    count, group = tied(links)
+    count, group = tied(links_of(program).without(program.integer))
     is_sized, used = ~program.integer & ~is_atom & ~followers(program, is_atom), np.zeros(count)
     np.maximum.at(used, group, shares * is_sized)
     finer = np.where(is_sized & (used[group] < _UNUSED), np.maximum(units * used[group], finest), units)

@@ -332,6 +332,13 @@ def _common_shifts(program: Program, pattern: Affine, powers: Array, movable: Ar
     return np.where(size < 0, size, np.where(raised & (size > _LARGEST), size - _SPREAD / 2, 0.0))[group] * movable
 
 
+def links_of(program: Program) -> Affine:
+    """A function for each row and each atom, with an entry for each column that it ties to the others."""
+    atoms = program.atoms
+    definitions = Affine.columns(atoms.column) + atoms.first.absolute() + atoms.second.absolute()
+    return Affine.stack([program.rows.pattern(), definitions]).widened(program.width)
+
+
 def tied(terms: Affine) -> tuple[int, Array]:
     """The number of sets of columns that share no function, and each column's."""
     from scipy.sparse.csgraph import connected_components

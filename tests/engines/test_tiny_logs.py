@@ -6,7 +6,7 @@ import sys
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from helpers import model, optimum, status
+from helpers import dot, model, optimum, solve, status
 from pytest import approx
 from scipy.optimize import brentq, minimize_scalar
 
@@ -94,3 +94,45 @@ def test_channels_whose_noise_is_tiny():
     rates = (pyo.log(noise + gains[j - 1] * m.x[j]) - math.log(noise) - charges[j - 1] * m.on[j] for j in m.J)
     m.obj = pyo.Objective(expr=sum(rates), sense=pyo.maximize)
     assert optimum(m) == approx(math.log(1 + gains[0] * 0.02 / noise) - charges[0])
+
+
+def assert_claims_no_more_than(m, least):
+    results = solve(m, timelimit=2)
+    ending, value, bound = str(results.solver.termination_condition), results.fuzzy.objective, results.fuzzy.bound
+    assert ending not in ("infeasible", "unbounded")
+    assert value is None or value > least - 1e-3 * abs(least)
+    assert bound is None or bound < least + 1e-5 * abs(least)
+
+
+@pytest.mark.parametrize("is_named", [False, True])
+@pytest.mark.parametrize("leaks", [(1e-3, 1e-8, 1e-12), (1e-6, 1e-11, 1e-15), (1e-7, 1e-16, 1e-10)])
+def test_a_choice_among_tiny_constants(leaks, is_named):
+    m = model(3, within=pyo.Binary)
+    m.one = pyo.Constraint(expr=sum(m.x.values()) == 1)
+    leak = dot(leaks, m.x)
+    if is_named:
+        m.leak = pyo.Var(bounds=(0, None))
+        m.meaning, leak = pyo.Constraint(expr=m.leak == leak), m.leak
+    m.obj = pyo.Objective(expr=pyo.log10(leak) + dot([1, 2, 3], m.x))
+    assert solve(m, timelimit=60).fuzzy.objective == approx(min(np.log10(leaks) + np.array([1, 2, 3])), rel=1e-5)
+
+
+def test_a_tiny_product_is_not_taken_for_0():
+    stopped, m = [0.9993, 0.9991, 0.9996, 0.997, 0.9998], model(5, within=pyo.Binary)
+    m.leak = pyo.Var(bounds=(0, 1))
+    m.few = pyo.Constraint(expr=sum(m.x.values()) <= 4)
+    m.meaning = pyo.Constraint(expr=m.leak == pyo.prod(1 - p * m.x[j] for j, p in enumerate(stopped, 1)))
+    m.obj = pyo.Objective(expr=pyo.log(m.leak))
+    assert_claims_no_more_than(m, np.log(1 - np.sort(stopped)[1:]).sum())
+
+
+@pytest.mark.parametrize("price", [1.005, 1.008])
+def test_washes_that_each_divide_an_impurity(price):
+    """By the inequality of the means, equal washes use the least water."""
+    m = model(6, bounds=(0, 200))
+    m.left = pyo.Var(range(7), bounds=(1e-16, 1))
+    m.left[0].fix(0.1)
+    m.wash = pyo.Constraint(m.J, rule=lambda m, j: m.left[j] * (1 + m.x[j]) == m.left[j - 1])
+    m.clean = pyo.Constraint(expr=pyo.log10(m.left[6]) <= -12)
+    m.obj = pyo.Objective(expr=price * sum(m.x.values()))
+    assert_claims_no_more_than(m, price * 6 * (1e11 ** (1 / 6) - 1))
