@@ -99,6 +99,6 @@ def _reduced_costs(equivalent: Equivalent, objective: Objective, solution: Solut
         curved = Rows.stack([binding, *(leaf.at(0.0) for leaf in leaves(objective.goal))])
         units = np.ones(len(x)) if solution.units is None else padded(solution.units[: len(x)], len(x), 1.0)
         costs[_at_kinks(curved, program, x, units)] = np.nan
-        inside = np.minimum(x - program.lower, program.upper - x) > 1e-5 * (1 + np.abs(x))
-        costs[inside & (program.upper - program.lower > 1e-4) & is_known] = 0.0
+        inside = np.minimum(x - program.lower, program.upper - x) > 1e-5 * (np.minimum(units, 1) + np.abs(x))
+        costs[inside & (program.upper - program.lower > 1e-4 * np.minimum(units, 1)) & is_known] = 0.0
     return [(v, cost + 0.0 if np.isfinite(cost) else None) for v, cost in equivalent.reading.by_variable(costs)]
