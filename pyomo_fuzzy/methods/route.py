@@ -6,10 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_fuzzy.backends.base import Solution, Status
-from pyomo_fuzzy.backends.choice import has_ipopt
+from pyomo_fuzzy.backends.base import Solution
 from pyomo_fuzzy.engines.choice import minimize
-from pyomo_fuzzy.engines.judge import gap_closed
 from pyomo_fuzzy.engines.local_search import quick_point
 from pyomo_fuzzy.engines.other_units import from_units, start_in_units
 from pyomo_fuzzy.engines.row_generation import is_tall, rehearsed_level
@@ -18,6 +16,7 @@ from pyomo_fuzzy.errors import Refusal
 from pyomo_fuzzy.methods.dinkelbach import dinkelbach
 from pyomo_fuzzy.methods.falling_logs import with_falling_logs
 from pyomo_fuzzy.methods.fractional import by_denominator, by_relaxation, charnes_cooper, required_ratio
+from pyomo_fuzzy.methods.local_duals import with_local_duals
 from pyomo_fuzzy.methods.penalties import minimise_penalised, tiers_of_penalties
 from pyomo_fuzzy.methods.posynomials import by_logarithms
 from pyomo_fuzzy.methods.ratio_by_columns import ratio_by_columns
@@ -38,16 +37,24 @@ from pyomo_fuzzy.reductions.target import Degree
 
 def optimise(program: Program, goal: Goal, run: Run) -> Solution:
     """Minimise a goal's loss."""
-    if isinstance(goal, Plain | Worst) and all(isinstance(leaf, Plain) for leaf in leaves(goal)):
-        found = run.leaves_form_open and by_logarithms(program, goal, run)
-        if not found and (tiers := tiers_of_penalties(program, goal.at(0.0))):
-            return minimise_penalised(program, tiers, run)
-        found = _with_duals(program, goal, found, run) if found else minimize(program, goal.at(0.0), run)
-        if isinstance(goal, Plain) and len(program.atoms):
-            found = with_small_terms(program, goal.row, found, run)
-            found = with_falling_logs(program, goal.row, found, run)
-        return found if found.x is None else replace(found, value=goal.loss(found.x))
-    # A method's own tests, as of a denominator near 0, need good units as much as its engine does.
+    is_plain = isinstance(goal, Plain | Worst) and all(isinstance(leaf, Plain) for leaf in leaves(goal))
+    found = _plain(program, goal, run) if is_plain else _in_own_units(program, goal, run)
+    return with_local_duals(program, goal, found, run, optimise)
+
+
+def _plain(program: Program, goal: Goal, run: Run) -> Solution:
+    found = by_logarithms(program, goal, run) if run.leaves_form_open else None
+    if not found and (tiers := tiers_of_penalties(program, goal.at(0.0))):
+        return minimise_penalised(program, tiers, run)
+    found = found or minimize(program, goal.at(0.0), run)
+    if isinstance(goal, Plain) and len(program.atoms):
+        found = with_small_terms(program, goal.row, found, run)
+        found = with_falling_logs(program, goal.row, found, run)
+    return found if found.x is None else replace(found, value=goal.loss(found.x))
+
+
+def _in_own_units(program: Program, goal: Goal, run: Run) -> Solution:
+    """A method's own tests, as of a denominator near 0, need good units as much as its engine does."""
     parts = [leaf.ratio or leaf if isinstance(leaf, Degree) else leaf for leaf in leaves(goal)]
     denominators = [row for part in parts for row in part.denominators()]
     measured = program.with_rows(Rows.stack(denominators)) if denominators else program
@@ -59,16 +66,6 @@ def optimise(program: Program, goal: Goal, run: Run) -> Solution:
     except Refusal as refusal:
         refusal.point = None if refusal.point is None else refusal.point[: len(units)] * units
         raise
-
-
-def _with_duals(program: Program, goal: Goal, found: Solution, run: Run) -> Solution:
-    """The logarithms' multipliers are for other rows. A local solve from the optimum gives the program's own."""
-    if found.status is not Status.OPTIMAL or not run.wants_duals or not has_ipopt():
-        return found
-    local = replace(run.auxiliary().with_settings(solver="ipopt", start=found.x), wants_duals=True)
-    again = minimize(program, goal.at(0.0), local)
-    is_same = again.converged and again.x is not None and gap_closed(goal.loss(again.x), found.bound)
-    return replace(found, x=again.x, duals=again.duals) if is_same else found
 
 
 def _by_method(program: Program, goal: Goal, run: Run) -> Solution:

@@ -167,3 +167,22 @@ def test_a_point_counts_although_the_solver_misjudges_its_value():
     m.cost = pyo.Objective(expr=2 * pyo.log(0.018001 - 0.003 * m.x) - 3 * pyo.log(0.007 - 0.001 * m.x) - 0.8 * m.x)
     solve(m, timelimit=30)
     assert m.x.value == pytest.approx(6, abs=1e-6)
+
+
+@needs_ipopt
+@pytest.mark.parametrize("solver", ["auto", "scip"])
+@pytest.mark.parametrize("is_ratio", [False, True])
+def test_a_global_optimum_has_the_duals_of_finite_differences(solver, is_ratio):
+    """The model is number 71 of "Test Examples for Nonlinear Programming Codes"."""
+
+    def solved(volume=25.0, radius=40.0):
+        m = model(4, bounds=(1, 5))
+        x, m.dual = m.x, pyo.Suffix(direction=pyo.Suffix.IMPORT)
+        m.volume = pyo.Constraint(expr=pyo.prod(x.values()) >= volume)
+        m.radius = pyo.Constraint(expr=sum(each**2 for each in x.values()) == radius)
+        cost = x[1] * x[4] * (x[1] + x[2] + x[3]) + x[3]
+        m.obj = pyo.Objective(expr=cost / (9 + x[2]) if is_ratio else cost)
+        return optimum(m, solver=solver, timelimit=60), [m.dual.get(m.volume), m.dual.get(m.radius)]
+
+    by_volume, by_radius = solved(volume=25.1)[0] - solved(volume=24.9)[0], solved(25, 40.1)[0] - solved(25, 39.9)[0]
+    assert solved()[1] == approx([by_volume / 0.2, by_radius / 0.2], rel=3e-3)
