@@ -50,22 +50,27 @@ class TinyLogs(Engine):
         return self._settled(cost, found, self._by_values(cost, chosen, found), self.program.atoms.take(chosen))
 
     def _doubted(self, found: Solution) -> Array:
-        """The logs below whose blind spot there may be a better point."""
-        if found.status in (Status.UNBOUNDED, Status.LOCAL) or found.source.startswith("Ipopt"):
+        """The logs at whose tiny arguments there may be a better point."""
+        if found.status in (Status.UNBOUNDED, Status.LOCAL):
             return np.zeros_like(self.logs)
+        if found.source.startswith("Ipopt"):  # it has no blind spot, but it stops short of so small a value
+            return self._are_tiny(found)
         return self.suspects & ~self._are_kept_up(found)
+
+    def _are_tiny(self, found: Solution) -> Array:
+        return self.logs & (found.x is not None and found.x[self.program.atoms.column] < NEARLY_UNSEEN)
 
     def _is_resolved(self, found: Solution) -> bool:
         """False if the point has a tiny argument only by the grace of a tolerance."""
         if found.x is None:
             return True
-        atoms = self.program.atoms
-        tiny = atoms.first.take(self.logs & (found.x[atoms.column] < NEARLY_UNSEEN)).matrix.indices
+        tiny = self.program.atoms.first.take(self._are_tiny(found)).matrix.indices
         return not len(tiny) or holds_at_its_size(self.program, sizes_near(self.program, tiny, found.x), found.x)
 
     def _by_values(self, cost: Affine, chosen: Array, found: Solution) -> Solution:
         """A claim counts only if its units suit its point."""
-        program, logs, run = inverted(self.program, chosen), self.program.atoms.take(chosen), self.run.auxiliary()
+        program, logs = inverted(self.program, chosen), self.program.atoms.take(chosen)
+        run = replace(self.run.auxiliary(), wants_duals=self.run.wants_duals)
         claim = self.build(program, run).minimize(cost) if found.x is None else found
         if claim.x is None:
             is_unsure = claim.status is Status.INFEASIBLE and stand_in_other_terms(self.program, logs)
@@ -100,8 +105,10 @@ class TinyLogs(Engine):
             return other
         best = found
         if other.x is not None:
-            rival = checked(self.program, cost, Solution(Status.FEASIBLE, with_arguments_from(logs, other.x)))
-            is_better = rival.value < found.value and not gap_closed(found.value, rival.value, 1e-7)
+            rival = checked(
+                self.program, cost, Solution(Status.FEASIBLE, with_arguments_from(logs, other.x), duals=other.duals)
+            )
+            is_better = rival.value < found.value and not gap_closed(found.value, rival.value)
             if is_better and self._is_resolved(rival):
                 best = rival
             elif other.converged and found.converged and other.x[logs.column].min() > NEARLY_UNSEEN:

@@ -96,6 +96,14 @@ def test_channels_whose_noise_is_tiny():
     assert optimum(m) == approx(math.log(1 + gains[0] * 0.02 / noise) - charges[0])
 
 
+@pytest.mark.parametrize("price", [1, 1e12])
+def test_the_least_acid_within_a_limit_on_the_ph(price):
+    m = model(1, bounds=(1e-14, 1))
+    m.ph = pyo.Constraint(expr=-pyo.log10(m.x[1]) <= 11.023)
+    m.obj = pyo.Objective(expr=price * m.x[1])
+    assert optimum(m, timelimit=60) == approx(price * 10**-11.023, rel=1e-5, abs=0)
+
+
 def assert_claims_no_more_than(m, least):
     results = solve(m, timelimit=2)
     ending, value, bound = str(results.solver.termination_condition), results.fuzzy.objective, results.fuzzy.bound
