@@ -92,7 +92,9 @@ class InUnits(Engine):
     def _beyond_residues(self, program: Program, cost: Affine, units: Array) -> Solution | None:
         """Constants that are lost beside a big M may be small data, or the rounding of zeros. A solve tells which."""
         is_shrunk = (units < 1e-3) & ~program.atoms.mask(program.width)
-        if not is_shrunk.any() or (m := largest_m(program)) < _LOST_BESIDE:
+        # The constant in a curved term is data, and in coarser units it would be lost.
+        is_told = np.any(program.atoms.first.touches(is_shrunk) & (program.atoms.first.constant != 0))
+        if is_told or not is_shrunk.any() or (m := largest_m(program)) < _LOST_BESIDE:
             return None
         sizes = units_for(program, np.where(is_shrunk, np.minimum(1 / units, m / 1e3), 1.0))
         run = replace(start_in_units(self.run, sizes), is_scaled=True)
