@@ -18,6 +18,7 @@ from pyomo_fuzzy.engines.sets_left_out import SetsLeftOut, without_sets
 from pyomo_fuzzy.engines.tangents import Tangents, suits_tangents
 from pyomo_fuzzy.engines.tiny_logs import TinyLogs
 from pyomo_fuzzy.engines.units import InUnits
+from pyomo_fuzzy.engines.within_level import WithinLevel, open_columns
 from pyomo_fuzzy.program.affine import Affine
 from pyomo_fuzzy.program.program import Program
 from pyomo_fuzzy.program.rows import Rows
@@ -38,6 +39,8 @@ def engine_for(program: Program, run: Run, costs: Affine | None = None) -> Engin
 def _for_scaled(program: Program, run: Run) -> Engine:
     if (relaxation := without_sets(program, run)) is not None:
         return SetsLeftOut(program, relaxation, run, _for_its_terms, lambda: _for_its_terms(program, run))
+    if len(columns := open_columns(program, run)):
+        return WithinLevel(program, columns, run, _for_its_terms)
     return _for_its_terms(program, run)
 
 

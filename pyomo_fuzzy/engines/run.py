@@ -30,6 +30,11 @@ class Run:
         """Whether the method takes a program of any class."""
         return self.method in ("auto", "direct", "dinkelbach")
 
+    @property
+    def is_automatic(self) -> bool:
+        """Whether the form and the back end are both ours to choose."""
+        return self.leaves_form_open and self.settings.solver == "auto" and not self.settings.options
+
     def note(self, step: str, why: str = "") -> None:
         self.route.setdefault(step, why)
 

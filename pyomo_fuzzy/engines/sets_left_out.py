@@ -21,9 +21,7 @@ _MANY_SETS = 100
 
 def without_sets(program: Program, run: Run) -> Program | None:
     """The relaxation, if it is convex and worth a try."""
-    if not (run.leaves_form_open and run.settings.solver == "auto" and not run.settings.options):
-        return None
-    if not (sets := program.open_sets):
+    if not run.is_automatic or not (sets := program.open_sets):
         return None
     is_own = own_columns(sets, program)
     if (program.integer & ~is_own).any():

@@ -31,9 +31,8 @@ def suits_tangents(program: Program, run: Run) -> bool:
     if not program.is_conic or program.integer.any() or np.count_nonzero(rows.by_row(rows.sizes > 1)) < 300:
         return False
     dimensions = np.bincount(rows.owner[rows.norm_of_member], rows.members.counts > 0)
-    is_open = run.leaves_form_open and run.settings.solver == "auto" and not run.settings.options
     # The multipliers of tangents are only as exact as the square root of their error.
-    return is_open and not run.wants_duals and bool(dimensions.max() <= 1)
+    return run.is_automatic and not run.wants_duals and bool(dimensions.max() <= 1)
 
 
 def _with_both_signs(program: Program) -> Program:

@@ -72,6 +72,17 @@ def tightened(program: Program) -> Program:
     with np.errstate(over="ignore"):
         # With room to spare, as a row that a switch only just frees would look like one with a tiny constant.
         enough = strict.range(*implied_bounds(program))[1] * 1.25
+    return _with_ms(program, switches, strict, enough)
+
+
+def capped(program: Program, ratio: float) -> Program:
+    """A part of the feasible set: no big M is over so many times the rest of its row."""
+    switches = on_binaries(program, program.big_terms)
+    strict = switched_on(program, switches)
+    return _with_ms(program, switches, strict, ratio * strict.scale)
+
+
+def _with_ms(program: Program, switches: Affine, strict: Rows, enough: Array) -> Program:
     # A far smaller M than the row's constant would be taken for the size of its variables.
     enough = np.max([enough, strict.scale, np.abs(strict.affine.constant)], axis=0)[switches.entry_rows]
     sizes = np.clip(switches.matrix.data, -enough, enough)
@@ -83,9 +94,13 @@ def tightened(program: Program) -> Program:
     return replace(program, rows=replace(program.rows, affine=Affine(rows.matrix, constants)))
 
 
-def largest_m(program: Program) -> float:
-    """The greatest ratio of a big M to the rest of its row."""
+def row_ms(program: Program) -> Array:
+    """For each row, the ratio of its big M to the rest of it, or 0."""
     big = program.big_terms
     if not big.matrix.nnz:
-        return 0.0
-    return float(np.max(big.largest() / program.rows.settled(big, np.zeros(program.width)).scale))
+        return np.zeros(len(program.rows))
+    return big.largest() / program.rows.settled(big, np.zeros(program.width)).scale
+
+
+def largest_m(program: Program) -> float:
+    return float(row_ms(program).max(initial=0))

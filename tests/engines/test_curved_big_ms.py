@@ -1,9 +1,11 @@
 """Big Ms on nonlinear rows that hold a variable without bounds, so that they cannot be tightened."""
 
+from itertools import combinations
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from helpers import model, optimum
+from helpers import dot, model, optimum
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from pytest import approx
@@ -35,3 +37,20 @@ def test_a_point_in_one_of_three_discs(curve, seed, big, least):
     angle = np.linspace(np.pi, 2 * np.pi, 20_001)
     on_rims = [computed(k * (a + r * np.cos(angle))) + f + b + r * np.sin(angle) for a, b, r, k, f in discs]
     assert optimum(m, timelimit=30) == approx(np.min(on_rims), rel=1e-5)
+
+
+@pytest.mark.parametrize(("big", "spread"), [(999_999_999, 0), (1e6, 4)])
+def test_the_best_subset_of_regressors_without_bounds(big, spread):
+    rng = np.random.default_rng(1)
+    features = rng.normal(size=(20, 7))
+    observed = features @ rng.normal(0, 10, 7) + rng.normal(size=20)
+    features, observed = features * np.logspace(0, spread, 7), observed / 10**spread
+    m = model(7, bounds=(None, None))
+    m.used = pyo.Var(m.J, within=pyo.Binary)
+    m.only_if = pyo.Constraint(m.J, [1, -1], rule=lambda m, j, sign: sign * m.x[j] <= big * m.used[j])
+    m.few = pyo.Constraint(expr=sum(m.used.values()) <= 3)
+    m.obj = pyo.Objective(
+        expr=sum((y - dot(row, m.x)) ** 2 for row, y in zip(features, observed.tolist(), strict=True))
+    )
+    errors = [np.linalg.lstsq(features[:, subset], observed, rcond=None)[1][0] for subset in combinations(range(7), 3)]
+    assert optimum(m, timelimit=40) == approx(min(errors), rel=1e-5)
