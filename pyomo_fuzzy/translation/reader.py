@@ -23,6 +23,7 @@ from pyomo_fuzzy.errors import ModelError
 from pyomo_fuzzy.numbers.shapes import Array
 from pyomo_fuzzy.program.reading import Reading, UncertainObjective
 from pyomo_fuzzy.program.uncertain import Parameters, UncertainRows, levels_of
+from pyomo_fuzzy.reductions.faint_products import without_faint_products
 from pyomo_fuzzy.translation.algebra import NONE, Form, constant_of, scaled
 from pyomo_fuzzy.translation.assemble import assembled
 from pyomo_fuzzy.translation.balances import Substituting
@@ -248,6 +249,8 @@ class Reader:
             dissector, self.terms, ends, self._namer(source), parameters, levels_of(self.level_sets.sets)[level_set]
         )
         require_data(rows, dissector.parameters)
+        box = gather_box(dissector)
+        rows = replace(rows, base=without_faint_products(rows.base, box.atoms))
         objectives = []
         for number, ratio in ratios.items():
             parts = rows.take(source == number)
@@ -267,7 +270,7 @@ class Reader:
         own = is_constraint[source]
         reading = Reading(
             variables=dissector.variables,
-            box=gather_box(dissector),
+            box=box,
             constraints=list(compress(self.components, is_constraint.tolist())),
             rows=rows.take(own),
             equality=equality[own].astype(bool),

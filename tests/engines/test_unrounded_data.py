@@ -161,3 +161,17 @@ def test_units_that_prove_too_coarse_for_the_point_are_refined():
     m.obj = pyo.Objective(expr=(m.x[1] ** 2 - 2) ** 2 + (m.x[2] - m.x[1]) ** 2 + m.x[1] / 3 + m.k)
     stationary = np.roots([4, 0, -8, 1 / 3]).real
     assert optimum(m, timelimit=30) == approx(((stationary**2 - 2) ** 2 + stationary / 3).min(), rel=1e-6)
+
+
+@pytest.mark.parametrize("size", [2e-3, 1, 130])
+def test_the_rounded_zeros_of_a_quadratic_form(size):
+    wanted, lots, fees = np.array([2.3, 0.7, 1.9, 0.2]), np.array([1.4, 3.1, 4.3, 0.04]), np.array([3.1, 0.2, 1.7, 2.4])
+    m = model(4, bounds=(0, None))
+    m.k = pyo.Var(m.J, within=pyo.Binary)
+    m.least = pyo.Constraint(m.J, rule=lambda m, j: m.x[j] >= lots[j - 1] * size * m.k[j])
+    m.most = pyo.Constraint(m.J, rule=lambda m, j: m.x[j] <= 1e7 * size * m.k[j])
+    misses = sum((m.x[j] / size - wanted[j - 1]) ** 2 for j in m.J)
+    residues = sum((-1) ** j * 6e-17 / size**2 * m.x[j] * m.x[j % 4 + 1] for j in m.J)
+    m.obj = pyo.Objective(expr=1e4 * (misses + residues + dot(fees, m.k)))
+    each = np.minimum(wanted**2, np.maximum(lots - wanted, 0) ** 2 + fees)
+    assert optimum(m, timelimit=30) == approx(1e4 * each.sum())
