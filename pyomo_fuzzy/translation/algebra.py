@@ -302,13 +302,12 @@ class Algebra:
         return self.unary(name, u) if name in OPERATIONS.keys() - {"power", "step"} else None
 
     def _log(self, u: Form) -> Form:
-        """A product that can be tiny, as a likelihood is, would be lost on a solver. Its factors' logs are not."""
+        """The logs of a product's factors show its curvature. And a solver would lose a tiny one, as a likelihood is."""
         logs, pending = [], [(u, 1.0)]
         while pending:
             u, weight = pending.pop()
             ((_, column), size), *more = u.items() or [((NONE, NONE), 0.0)]
-            is_tiny = not more and size > 0 and column in self._keys and 0 <= self.range(u)[0] < _TINY
-            kind, exponent, first, second = self._keys[column] if is_tiny else _NO_ATOM
+            kind, exponent, first, second = self._keys.get(column, _NO_ATOM) if size > 0 and not more else _NO_ATOM
             factors = [form_of(factor) for factor in (first, second) if factor]
             if kind == "exp":
                 logs.append(scaled(total(*factors, constant(math.log(size))), weight))
