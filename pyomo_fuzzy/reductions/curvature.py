@@ -8,6 +8,7 @@ from pyomo_fuzzy.numbers.shapes import Array
 from pyomo_fuzzy.program.affine import Affine
 from pyomo_fuzzy.program.atoms import Atoms
 from pyomo_fuzzy.program.program import Program
+from pyomo_fuzzy.program.rows import ROUNDING
 
 
 def _is_convex(functions: Affine, convex: Array, concave: Array) -> Array:
@@ -36,8 +37,34 @@ def _first_coefficients(functions: Affine) -> Array:
     return functions.reduced(np.add, functions.matrix.data * is_first, 1.0)
 
 
+def _as_function_of(u: Affine, v: Affine) -> tuple[Array, Array]:
+    """The a and b with u = a * v + b. Where there are none, b is NaN."""
+    a = _first_coefficients(u) / _first_coefficients(v)
+    rest = u.netted(v * -a)
+    return a, np.where(rest.counts == 0, rest.constant, np.nan)
+
+
+def _bends_of_entropies(products: Atoms, program: Program) -> tuple[Array, Array]:
+    """Which are convex and which concave, of those that are u times a sum of logs. u * (log(u) - log(v)) is convex."""
+    atoms, (convex, concave) = program.atoms, np.zeros((2, len(products)), bool)
+    logs = atoms.take((atoms.depth == 1) & (atoms.kind == "log"))
+    place = np.full(program.width, -1)
+    place[logs.column] = np.arange(len(logs))
+    for u, other in ((products.first, products.second), (products.second, products.first)):
+        chosen = (other.counts > 1) & ~other.touches(place < 0)
+        sums = other.take(chosen)
+        a, b = _as_function_of(u.take(chosen).take(sums.entry_rows), logs.first.take(place[sums.matrix.indices]))
+        is_own = (a > 0) & (b == 0)
+        for sign, bends in ((1, convex), (-1, concave)):
+            weights = sign * sums.matrix.data
+            others_fall = sums.reduced(np.maximum, weights * ~is_own, 0.0) <= 0
+            own, total = (sums.reduced(np.add, each, 0.0) for each in (weights * is_own, weights))
+            bends[chosen] |= others_fall & (own > 0) & (total >= -ROUNDING * own)
+    return convex, concave
+
+
 def _bends_of_products(products: Atoms, program: Program) -> tuple[Array, Array]:
-    """Which are convex and which concave, of those that are u * g(v) with u = a * v + b, as x * log(x) and x / (9 - x).
+    """Which are convex and which concave, of those that are u * (c + g(v)) with u = a * v + b, as x / (9 - x) is.
 
     For a power, a log or an exponential g, the second derivative 2 a g' + u g'' has the sign of an affine function.
     """
@@ -47,12 +74,11 @@ def _bends_of_products(products: Atoms, program: Program) -> tuple[Array, Array]
     place[inner.column] = np.arange(len(inner))
     for u, other in ((products.first, products.second), (products.second, products.first)):
         column, size = other.lone_terms()
-        chosen = (size != 0) & (other.constant == 0) & (place[column] >= 0)
+        chosen = (size != 0) & (place[column] >= 0)
         g, u = inner.take(place[column[chosen]]), u.take(chosen)
         v, p, is_power, is_exp = g.first, g.exponent, g.kind == "power", g.kind == "exp"
-        # If u is such a function of v, this is a.
-        a = _first_coefficients(u) / _first_coefficients(v)
-        is_known = (u.netted(v * -a).counts == 0) & (is_exp | (v.range(program.lower, program.upper)[0] >= 0))
+        a, offset = _as_function_of(u, v)
+        is_known = ~np.isnan(offset) & (is_exp | (v.range(program.lower, program.upper)[0] >= 0))
         slope = v * np.select([is_power, is_exp], [p, 0.0], 1.0) + is_exp * 1.0
         bend = (slope * (2 * a)).netted(u * np.select([is_power, is_exp], [p * (p - 1), 1.0], -1.0))
         least, greatest = (bend * size[chosen]).range(program.lower, program.upper)
@@ -89,5 +115,6 @@ def convex_rows(program: Program) -> Array:
         log_convex[layer.column] = cups & (layer.kind == "exp")
         concave[layer.column] = caps & (bends_down | (power & (p > 0) & (p < 1)))
         if layer.depth[0] == 2 and len(products := layer.take(layer.kind == "product")):
-            convex[products.column], concave[products.column] = _bends_of_products(products, program)
+            bends = np.logical_or(_bends_of_products(products, program), _bends_of_entropies(products, program))
+            convex[products.column], concave[products.column] = bends
     return plain_norms & _is_convex(rows.affine, convex, concave) & ~(rows.affine.touches(is_atom) & program.equality)

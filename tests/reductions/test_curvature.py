@@ -26,22 +26,39 @@ def is_called_convex(function, bounds):
     return is_convex(equivalent_of(m, make_run()).program)
 
 
-@settings(max_examples=400)
-@given(st.sampled_from(OUTER), factors, offsets, factors, offsets, factors, st.sampled_from([1, 1, 1, 2]))
-def test_a_product_that_is_called_convex_is(outer, a, b, c, d, sign, turn):
-    def function(x, y, library=pyo):
-        return (a * x + a * turn * y + b) * (sign * outer(c * x + c * y + d, library))
-
+def assert_convex_if_called_so(function):
     if is_called_convex(function, (0.25, 1.5)):
         first, second = np.random.default_rng(0).uniform(0.25, 1.5, (2, 2, 2000))
         ends = (function(*first, np) + function(*second, np)) / 2
         assert np.all(function(*(first + second) / 2, np) <= ends + 1e-9 * np.abs(ends) + 1e-12)
 
 
+@settings(max_examples=400)
+@given(st.sampled_from(OUTER), factors, offsets, factors, offsets, factors, st.sampled_from([1, 1, 1, 2]))
+def test_a_product_that_is_called_convex_is(outer, a, b, c, d, sign, turn):
+    def function(x, y, library=pyo):
+        return (a * x + a * turn * y + b) * (sign * outer(c * x + c * y + d, library))
+
+    assert_convex_if_called_so(function)
+
+
+@settings(max_examples=200)
+@given(factors, factors, factors, st.sampled_from([0, 0, 0.5, -0.2]), st.sampled_from([0, 0, 1]))
+def test_a_product_with_several_logs_that_is_called_convex_is(a, b, c, shift, mixed):
+    def function(x, y, library=pyo):
+        return (x + shift) * (a * library.log(2 * x + mixed * y) + b * library.log(y) + c * library.log(x + y) + 3)
+
+    assert_convex_if_called_so(function)
+
+
 @pytest.mark.parametrize(
     "function",
     [
         lambda x, y: x * pyo.log(x / 3),
+        lambda x, y: x * (pyo.log(x) - 6),
+        lambda x, y: x * (pyo.log(x / (x + y)) - 6),
+        lambda x, y: -x * pyo.log(y / x),
+        lambda x, y: -pyo.log(x * y),
         lambda x, y: (x + y) / (9 - x - y),
         lambda x, y: -5 * x / (2 + x),
         lambda x, y: x * pyo.exp(x),
@@ -84,3 +101,16 @@ def test_a_long_banded_quadratic_form_is_a_cone():
     m.obj = pyo.Objective(expr=own - sum(m.x[j] * m.x[j - 1] for j in range(2, size + 1)))
     least = solveh_banded([np.full(size, -1.0), np.full(size, 4.0)], pulls)
     assert optimum(m, solver="clarabel") == approx(-pulls @ least / 2, rel=1e-6)
+
+
+@needs_ipopt
+def test_the_chemical_equilibrium_of_hydrazine_and_oxygen():
+    """Number 112 of "Test Examples for Nonlinear Programming Codes", whose best known value is -47.76109."""
+    energies = [-6.089, -17.164, -34.054, -5.914, -24.721, -14.986, -24.1, -10.708, -26.662, -22.179]
+    m = model(10, bounds=(1e-6, None))
+    x, total = m.x, sum(m.x.values())
+    m.hydrogen = pyo.Constraint(expr=x[1] + 2 * x[2] + 2 * x[3] + x[6] + x[10] == 2)
+    m.nitrogen = pyo.Constraint(expr=x[4] + 2 * x[5] + x[6] + x[7] == 1)
+    m.oxygen = pyo.Constraint(expr=x[3] + x[7] + x[8] + 2 * x[9] + x[10] == 1)
+    m.obj = pyo.Objective(expr=sum(x[j] * (energies[j - 1] + pyo.log(x[j] / total)) for j in m.J))
+    assert optimum(m, timelimit=30) == approx(-47.76109, abs=2e-5)
