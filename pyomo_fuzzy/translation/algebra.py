@@ -302,7 +302,7 @@ class Algebra:
         return self.unary(name, u) if name in OPERATIONS.keys() - {"power", "step"} else None
 
     def _log(self, u: Form) -> Form:
-        """The logs of a product's factors show its curvature. And a solver would lose a tiny one, as a likelihood is."""
+        """A solver would lose a tiny product, such as a likelihood. Its factors' logs also show its curvature."""
         logs, pending = [], [(u, 1.0)]
         while pending:
             u, weight = pending.pop()
