@@ -18,7 +18,7 @@ from pyomo_fuzzy.program.atoms import Atoms
 from pyomo_fuzzy.program.program import Program
 from pyomo_fuzzy.reductions.bounds import near_linear_rows
 from pyomo_fuzzy.reductions.scaling import functions_in_units, in_units
-from pyomo_fuzzy.reductions.sizes import steep_powers
+from pyomo_fuzzy.reductions.sizes.terms import steep_powers
 from pyomo_fuzzy.reductions.sizes_at_point import SizesAtPoint, units_for_powers
 
 # A unit may be so many times too large for a point, or too small, before a solver's tolerances show in the value.

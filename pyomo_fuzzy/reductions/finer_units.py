@@ -7,7 +7,7 @@ import numpy as np
 from pyomo_fuzzy.numbers.shapes import Array
 from pyomo_fuzzy.program.program import Program
 from pyomo_fuzzy.reductions.scaling import followers, following_atoms, with_atom_units
-from pyomo_fuzzy.reductions.sizes import has_own_unit, links_of, tied
+from pyomo_fuzzy.reductions.sizes.terms import has_own_unit, links_of, tied
 
 _UNUSED = 1e-2  # of a unit
 _PLAINLY = 3  # times a row's tolerance

@@ -11,7 +11,7 @@ from pyomo_fuzzy.program.affine import Affine
 from pyomo_fuzzy.program.atoms import Atoms
 from pyomo_fuzzy.program.program import Program
 from pyomo_fuzzy.reductions.bounds import implied_bounds, implied_box
-from pyomo_fuzzy.reductions.sizes import links_of, tied
+from pyomo_fuzzy.reductions.sizes.terms import links_of, tied
 
 _UNSEEN, NEARLY_UNSEEN = np.log(0.9e-9), np.log(1e-7)
 _LEAST = np.log(np.finfo(float).tiny)

@@ -16,7 +16,9 @@ from pyomo_fuzzy.program.atoms import Atoms
 from pyomo_fuzzy.program.program import Program
 from pyomo_fuzzy.program.rows import ROUNDING, Rows
 from pyomo_fuzzy.reductions.bounds import implied_box
-from pyomo_fuzzy.reductions.sizes import are_mild, degrees, has_own_unit, variable_powers, without_big_ms
+from pyomo_fuzzy.reductions.sizes.anchors import without_big_ms
+from pyomo_fuzzy.reductions.sizes.estimate import variable_powers
+from pyomo_fuzzy.reductions.sizes.terms import are_mild, degrees, has_own_unit
 
 # SCIP drops a coefficient of 1e-9, and HiGHS refuses one of 1e15.
 _LEAST_SEEN, _GREATEST_SEEN = 1e-8, 1e10

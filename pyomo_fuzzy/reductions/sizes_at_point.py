@@ -13,7 +13,7 @@ from pyomo_fuzzy.program.affine import Affine
 from pyomo_fuzzy.program.atoms import Atoms
 from pyomo_fuzzy.program.program import Program
 from pyomo_fuzzy.reductions.scaling import followers, with_atom_units
-from pyomo_fuzzy.reductions.sizes import degrees, has_own_unit, steep_powers
+from pyomo_fuzzy.reductions.sizes.terms import degrees, has_own_unit, steep_powers
 
 _SMALLEST, _LARGEST = 1e-100, 1e100
 _NOISE = 1e-6  # of a variable's first unit; a value below it tells no size

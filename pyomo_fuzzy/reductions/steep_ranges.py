@@ -15,7 +15,7 @@ from pyomo_fuzzy.program.affine import Affine
 from pyomo_fuzzy.program.atoms import Atoms
 from pyomo_fuzzy.program.program import Program
 from pyomo_fuzzy.reductions.bounds import implied_bounds, implied_box
-from pyomo_fuzzy.reductions.sizes import has_own_unit
+from pyomo_fuzzy.reductions.sizes.terms import has_own_unit
 
 _ROOM, _WORTHWHILE = 4.0, 1e3  # factors on a term: left to it, and by which its range must shrink
 _ROUNDS = 8
