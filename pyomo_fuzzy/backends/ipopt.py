@@ -41,6 +41,8 @@ _STRATEGIES: tuple[dict[str, Any], ...] = (
     {"mu_strategy": "monotone", "bound_relax_factor": 1e-12, "mu_init": 10.0, "bound_push": 1.0},
     {"mu_strategy": "monotone", "bound_relax_factor": 1e-9, "max_iter": 3000},
 )
+# Where another back end can follow, a small program gets few steps.
+_LEAST_STEPS, _STEPS_FOR_A_COLUMN = 150, 5
 _LIMITS = {-1: Status.ITERATION_LIMIT, -4: Status.TIME_LIMIT, -5: Status.TIME_LIMIT, 5: Status.TIME_LIMIT}
 
 
@@ -87,7 +89,10 @@ class Ipopt(Backend):
 
     def _set_options(self, problem: Any, strategy: dict[str, Any]) -> None:
         settings = self.settings
-        for name, setting in {"print_level": 5 * settings.verbose, **_DEFAULTS, **strategy}.items():
+        own = {"print_level": 5 * settings.verbose, **_DEFAULTS, **strategy}
+        if settings.solver == "auto" and not settings.options:
+            own["max_iter"] = min(own["max_iter"], _LEAST_STEPS + _STEPS_FOR_A_COLUMN * self.program.width)
+        for name, setting in own.items():
             problem.add_option(name, setting)
         for name, setting in settings.options.items():
             # Ipopt does not tell an option's type, and prints its complaint about the wrong one.

@@ -5,7 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from itertools import chain, repeat
+from itertools import chain, islice, repeat
 
 import numpy as np
 
@@ -28,7 +28,7 @@ from pyomo_fuzzy.reductions.indicators import products_as_indicators
 
 # A second solve may take so many times as long as the first, and so many seconds more.
 _PATIENCE, _GRACE = 20, 10.0
-_BRIEF = 2.0  # seconds
+_GLANCE, _BRIEF = 0.2, 2.0  # seconds
 
 
 class Direct(Engine):
@@ -82,7 +82,7 @@ class Direct(Engine):
     def _look_for_a_point(self, judge: Judge, guidance: Guidance, seconds: float) -> None:
         """SCIP's settings share their arithmetic, so a local solver or an easier program can better contradict it."""
         if not products_as_indicators(self.program).program.is_conic:
-            guidance.search_locally(starts=2, seconds=_BRIEF + seconds)
+            guidance.search_locally(starts=1 if "ipopt" in self.lineup.solvers else 2, seconds=_BRIEF + seconds)
             if judge.best.x is None:
                 judge.hear(Solution(Status.FEASIBLE, point_without_yielding_rows(self.program, self._ask)))
 
@@ -105,20 +105,37 @@ class Direct(Engine):
         self.run.note(step, why if self.run.settings.solver == "auto" else "it was named")
 
     def _claims(self, order: Iterable[object], cost: Affine, guide: Guide | None) -> Iterator[tuple[object, Solution]]:
-        """Each attempt of each back end."""
+        """Each attempt of each back end. Ipopt cannot show that there is no point, so then its retries come last."""
+        postponed: Iterable[tuple[object, Solution]] = ()
         for solver in order:
-            try:
-                self._note(solver, first=False)
-            except ModelError:  # one that cannot take the numbers is no reason to lose what the others found
-                continue
-            backend = self.lineup.backend(solver)
-            backend.guide = guide
-            if takes_turns(self.lineup, solver):
-                claims = claims_in_turns(self.form, backend, cost, self.run)
-            else:
-                claims = zip(repeat(solver), self.form.claims(backend, cost))
-            for source, claim in claims:
-                yield source, self._polished(self.form, cost, claim)
+            attempts = self._attempts(solver, cost, guide)
+            for first in islice(attempts, 1):
+                yield first
+                if solver == "ipopt" and first[1].x is None and self._seems_infeasible():
+                    postponed, attempts = attempts, iter(())
+            yield from attempts
+        yield from postponed
+
+    def _attempts(self, solver: object, cost: Affine, guide: Guide | None) -> Iterator[tuple[object, Solution]]:
+        try:
+            self._note(solver, first=False)
+        except ModelError:  # one that cannot take the numbers is no reason to lose what the others found
+            return
+        backend = self.lineup.backend(solver)
+        backend.guide = guide
+        if takes_turns(self.lineup, solver):
+            claims = claims_in_turns(self.form, backend, cost, self.run)
+        else:
+            claims = zip(repeat(solver), self.form.claims(backend, cost))
+        for source, claim in claims:
+            yield source, self._polished(self.form, cost, claim)
+
+    def _seems_infeasible(self) -> bool:
+        if "scip" not in self.lineup.solvers:
+            return False
+        brief = Settings(deadline=min(self.run.settings.deadline, time.time() + _GLANCE))
+        claims = self.form.claims(load("scip", self.form.lifted, brief), Affine.constants(0.0))
+        return next(claims).status is Status.INFEASIBLE
 
     def _second_opinion(self, judge: Judge, first: object, said: Solution, seconds: float) -> Solution | None:
         """Put the question to the default back ends, other than the one that was heard."""
@@ -129,7 +146,8 @@ class Direct(Engine):
         existence = judge.best.x is None and any(claim.status is Status.INFEASIBLE for claim in judge.waiting)
         cost = Affine.constants(0.0) if existence else judge.cost
         for solver in candidates(form.lifted.program, settings, form.has_huge_m):
-            for claim in form.claims(load(solver, form.lifted, settings), cost) if solver != first else ():
+            claims = form.claims(load(solver, form.lifted, settings), cost) if solver != first else ()
+            for claim in islice(claims, 1 if existence and solver == "ipopt" else None):
                 # Where the named solver only failed, another one's optimum is not the answer that was asked for.
                 if claim.status in LIMITS or (only_why_none and claim.converged):
                     return None

@@ -1,5 +1,7 @@
 """Local searches, logarithms, defined variables and the edges of a function's domain."""
 
+import contextlib
+import io
 import itertools
 import math
 
@@ -186,3 +188,20 @@ def test_a_global_optimum_has_the_duals_of_finite_differences(solver, is_ratio):
 
     by_volume, by_radius = solved(volume=25.1)[0] - solved(volume=24.9)[0], solved(25, 40.1)[0] - solved(25, 39.9)[0]
     assert solved()[1] == approx([by_volume / 0.2, by_radius / 0.2], rel=3e-3)
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        lambda x, y: [pyo.log(x) + pyo.log(y) >= 3, x + 2 * y <= 8],
+        lambda x, y: [pyo.exp(x) <= y, y <= x],
+        lambda x, y: [y == x / (2 + x), y >= 1.1],
+    ],
+)
+def test_an_infeasible_convex_model_does_not_wait_for_all_of_ipopts_retries(rows):
+    m = model(2, bounds=(0, None))
+    m.rows = pyo.ConstraintList(rule=rows(*m.x.values()))
+    m.obj = pyo.Objective(expr=m.x[1])
+    with contextlib.redirect_stdout(io.StringIO()) as log:
+        assert status(m, timelimit=60, tee=True) == "infeasible"
+    assert log.getvalue().count("This is Ipopt") <= 1
