@@ -20,13 +20,12 @@ from pyomo_fuzzy.program.affine import Affine, padded
 from pyomo_fuzzy.program.elementary import Library
 from pyomo_fuzzy.program.ordered_sets import OrderedSets
 from pyomo_fuzzy.program.program import Program
+from pyomo_fuzzy.reductions.big_m import LEAKY_M
 from pyomo_fuzzy.reductions.indicators import as_indicators
 from pyomo_fuzzy.reductions.lift import Lifted, plain_cones
 from pyomo_fuzzy.reductions.native_sets import own_columns, with_hulls, without
 from pyomo_fuzzy.reductions.symmetry import Ordering, ordering_of
 
-# A big M beyond this many times the rest of its row becomes an indicator row; in a retry, every one does.
-_LEAKY = 1e6
 _LONG_SUM, _ENDLESS = 300, 2**62
 _FUNCTIONS = {
     "exp": pyscipopt.exp,
@@ -59,7 +58,7 @@ class ScipModel(Backend):
         self.ordered_sets = OrderedSets() if changes else self.program.open_sets
         is_idle = own_columns(self.ordered_sets, self.program)
         rest = with_hulls(without(is_idle, self.program), self.ordered_sets)
-        self.switched = switched = as_indicators(rest, 0.0 if changes else _LEAKY)
+        self.switched = switched = as_indicators(rest, 0.0 if changes else LEAKY_M)
         self.plain = plain_cones(Lifted.of(switched.program))
         program, self.model, self.is_retry = self.plain.program, pyscipopt.Model(), bool(changes)
         self.model.hideOutput(not self.settings.verbose)

@@ -15,7 +15,7 @@ from pyomo_fuzzy.numbers.shapes import Array
 from pyomo_fuzzy.program.affine import Affine, padded
 from pyomo_fuzzy.program.program import Program
 from pyomo_fuzzy.program.rows import Rows
-from pyomo_fuzzy.reductions.big_m import largest_m
+from pyomo_fuzzy.reductions.big_m import LEAKY_M, largest_m
 from pyomo_fuzzy.reductions.lift import lift
 from pyomo_fuzzy.reductions.scaling import row_factors, small_terms
 
@@ -42,7 +42,9 @@ class StandardForm:
 
     @cached_property
     def has_huge_m(self) -> bool:
-        return largest_m(self.lifted.program) > _HARMLESS
+        """Beside curved terms, SCIP is unreliable on any M that it gets as an indicator."""
+        program = self.lifted.program
+        return largest_m(program) > (_HARMLESS if program.is_linear and not program.open_sets else LEAKY_M)
 
     def is_doubtful(self, claim: Solution, cost: Affine) -> bool:
         """Whether the numbers are such that a solver's bound can be wrong."""

@@ -17,12 +17,12 @@ from pyomo_fuzzy.engines.run import Engine, Run
 from pyomo_fuzzy.numbers.shapes import Array
 from pyomo_fuzzy.program.affine import Affine
 from pyomo_fuzzy.program.program import Program
-from pyomo_fuzzy.reductions.big_m import capped, row_ms, tightened
+from pyomo_fuzzy.reductions.big_m import LEAKY_M, capped, row_ms, tightened
 from pyomo_fuzzy.reductions.bounds import implied_bounds
 from pyomo_fuzzy.reductions.conic import pruned
 from pyomo_fuzzy.reductions.definitions import is_solved_as_convex
 
-_HARMLESS, _HUGE = 1e3, 1e6
+_HARMLESS = 1e3
 _MOST_COLUMNS = 200
 _GLANCE = 0.5  # seconds
 _ROOM = 0.1
@@ -31,10 +31,10 @@ _ROOM = 0.1
 def open_columns(program: Program, run: Run) -> Array:
     """The variables whose lack of bounds leaves an M huge. There are none where the remedy does not apply."""
     none = np.zeros(0, int)
-    if not run.is_automatic or program.is_linear or not (is_huge := row_ms(program) > _HUGE).any():
+    if not run.is_automatic or program.is_linear or not (is_huge := row_ms(program) > LEAKY_M).any():
         return none
     lower, upper = implied_bounds(program)
-    is_open = (upper - lower > _HUGE) & ~program.integer & ~program.atoms.mask(program.width)
+    is_open = (upper - lower > LEAKY_M) & ~program.integer & ~program.atoms.mask(program.width)
     columns = np.unique(program.rows.take(is_huge).pattern().without(~is_open).matrix.indices)
     return columns if len(columns) <= _MOST_COLUMNS and is_solved_as_convex(program) else none
 
@@ -63,7 +63,7 @@ class WithinLevel(Engine):
 
     def _bounded(self, cost: Affine, value: float) -> Program:
         program = self.program
-        level = pruned(program.take(row_ms(program) <= _HUGE)).relaxed()
+        level = pruned(program.take(row_ms(program) <= LEAKY_M)).relaxed()
         level = level.with_rows(cost - (value + _ROOM * max(abs(value), float(cost.largest()[0]))))
         engine, ends = self.build(level, self.run.auxiliary()), np.array([program.lower, -program.upper])
         for column in self.columns:

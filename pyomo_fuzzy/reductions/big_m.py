@@ -12,6 +12,7 @@ from pyomo_fuzzy.program.program import Program
 from pyomo_fuzzy.program.rows import Rows
 from pyomo_fuzzy.reductions.bounds import implied_bounds
 
+LEAKY_M = 1e6  # times the rest of its row: beyond it, SCIP gets an indicator row; in a retry, it does for every M
 GREATEST_M = 1e10  # over its row's largest coefficient; beyond it, floating point cannot tell on from off
 
 

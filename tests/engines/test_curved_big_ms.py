@@ -1,11 +1,12 @@
 """Big Ms on nonlinear rows that hold a variable without bounds, so that they cannot be tightened."""
 
+import random
 from itertools import combinations
 
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from helpers import dot, model, optimum
+from helpers import dot, model, optimum, solve
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from pytest import approx
@@ -54,3 +55,18 @@ def test_the_best_subset_of_regressors_without_bounds(big, spread):
     )
     errors = [np.linalg.lstsq(features[:, subset], observed, rcond=None)[1][0] for subset in combinations(range(7), 3)]
     assert optimum(m, timelimit=40) == approx(min(errors), rel=1e-5)
+
+
+@pytest.mark.parametrize("big", [5e6, 1e7])
+@pytest.mark.parametrize("seed", [1, 30])
+def test_the_cheapest_of_three_rectangles(seed, big):
+    rng = random.Random(seed)
+    designs = [(rng.uniform(2, 9), rng.uniform(1, 3), rng.uniform(1, 3)) for _ in range(3)]
+    m = model(2, bounds=(0, None))
+    m.cost, m.pick, m.rows = pyo.Var(), pyo.Var(range(3), within=pyo.Binary), pyo.ConstraintList()
+    for pick, (area, a, b) in zip(m.pick.values(), designs, strict=True):
+        m.rows.add(m.x[1] * m.x[2] >= area - big * (1 - pick))
+        m.rows.add(m.cost >= a * m.x[1] + b * m.x[2] - big * (1 - pick))
+    m.rows.add(sum(m.pick.values()) == 1)
+    m.obj = pyo.Objective(expr=m.cost)
+    assert solve(m, timelimit=5).fuzzy.objective == approx(2 * np.sqrt(np.prod(designs, axis=1).min()), rel=1e-5)
