@@ -23,7 +23,7 @@ from pyomo_fuzzy.program.program import Program
 from pyomo_fuzzy.reductions.big_m import LEAKY_M
 from pyomo_fuzzy.reductions.indicators import as_indicators
 from pyomo_fuzzy.reductions.lift import Lifted, plain_cones
-from pyomo_fuzzy.reductions.native_sets import own_columns, with_hulls, without
+from pyomo_fuzzy.reductions.native_sets import completed, own_columns, with_hulls, without
 from pyomo_fuzzy.reductions.symmetry import Ordering, ordering_of
 
 _LONG_SUM, _ENDLESS = 300, 2**62
@@ -191,8 +191,7 @@ class ScipModel(Backend):
     def _best_point(self) -> Array:
         best, x = self.model.getBestSol(), np.zeros(self.plain.program.width)
         x[self.variables] = [best[self.columns[j]] for j in self.variables]
-        self.ordered_sets.complete(x)
-        return x
+        return completed(self.program, self.ordered_sets, x)
 
 
 def _power(u: Any, exponent: float, low: float, high: float) -> Any:

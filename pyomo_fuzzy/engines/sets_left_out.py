@@ -14,7 +14,7 @@ from pyomo_fuzzy.engines.run import Engine, Run
 from pyomo_fuzzy.program.affine import Affine
 from pyomo_fuzzy.program.program import Program
 from pyomo_fuzzy.reductions.definitions import is_solved_as_convex
-from pyomo_fuzzy.reductions.native_sets import own_columns, with_hulls, without
+from pyomo_fuzzy.reductions.native_sets import completed, own_columns, with_hulls, without
 
 _MANY_SETS = 100
 
@@ -54,7 +54,6 @@ class SetsLeftOut(Engine):
     def _by_relaxation(self, cost: Affine) -> Solution | None:
         claim = self.engine.minimize(cost)
         if claim.status is Status.OPTIMAL and claim.x is not None:
-            x = claim.x[: self.program.width].copy()
-            self.program.open_sets.complete(x)
+            x = completed(self.program, self.program.open_sets, claim.x[: self.program.width])
             return Judge(self.program, cost).hear(replace(claim, x=x, duals=None))
         return claim if claim.status is Status.INFEASIBLE else None

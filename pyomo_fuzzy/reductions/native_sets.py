@@ -29,6 +29,19 @@ def without(columns: Array, program: Program) -> Program:
     return pruned(program.take(~program.rows.touches(columns) & ~is_void).fixed(columns, nothing))
 
 
+def completed(program: Program, sets: OrderedSets, x: Array) -> Array:
+    """A point with values for the sets' own columns. A slack gets what its rows need, as it has a unit of its own."""
+    if not sets:
+        return x
+    x = x.copy()
+    sets.complete(x)
+    x[sets.slacks] = 0.0
+    rows = program.rows.affine.widened(len(x))
+    relief = rows.restricted(slacks := sets.slacks[x[sets.inside] == 1])
+    np.maximum.at(x, slacks[relief.matrix.indices], rows(x)[relief.entry_rows] / -relief.matrix.data)
+    return x
+
+
 def with_hulls(program: Program, sets: OrderedSets) -> Program:
     """Members that are `level` places apart exclude each other, so the shares of their bounds add up to at most 1.
 

@@ -5,6 +5,14 @@ import pyomo.environ as pyo
 import pytest
 from helpers import optimum, plain_optimum, solve, status
 
+from pyomo_fuzzy.backends.base import Settings
+from pyomo_fuzzy.backends.choice import load
+from pyomo_fuzzy.engines.other_units import units_for
+from pyomo_fuzzy.engines.standard_form import StandardForm
+from pyomo_fuzzy.program.affine import Affine
+from pyomo_fuzzy.reductions.scaling import in_units
+from pyomo_fuzzy.solver.equivalent import equivalent_of, make_run
+
 LEFT_OUT = "SOS constraints left out"
 
 
@@ -66,3 +74,18 @@ def test_highs_finishes_where_branching_on_the_sets_stalls():
     assert pyo.check_optimal_termination(results)
     assert "highs took turns with scip" in results.fuzzy.route
     assert results.fuzzy.objective == pytest.approx(plain_optimum(battery(400, 20, by_hand=True)), rel=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_scips_point_on_members_without_bounds_holds_in_any_units(seed):
+    rng, m, H = np.random.default_rng(seed), pyo.ConcreteModel(), range(5)
+    m.buy, m.sell = pyo.Var(H, bounds=(0, None)), pyo.Var(H, bounds=(0, None))
+    m.one = pyo.SOSConstraint(H, rule=lambda m, h: [m.buy[h], m.sell[h]], sos=1)
+    m.met = pyo.Constraint(H, rule=lambda m, h: m.buy[h] - m.sell[h] == h - 2.5)
+    program = equivalent_of(m, make_run()).outer
+    program = in_units(
+        program, units_for(program, np.where(program.integer, 1, 2 ** rng.uniform(-8, 8, program.width)))
+    )
+    form = StandardForm(program, "scip")
+    claim = next(form.claims(load("scip", form.lifted, Settings()), Affine.constants(0.0)))
+    assert program.admits(program.tidied(claim.x))
