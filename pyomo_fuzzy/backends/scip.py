@@ -98,8 +98,7 @@ class Scip(ScipModel):
 
     def _run_unless_stuck(self, cost: Array) -> bool:
         """False if SCIP goes round in circles on an unbounded LP, with no further simplex step."""
-        model, program, steps = self.model, self.program, -1
-        may_stick = not program.is_linear and _least(program, cost) == -np.inf
+        model, steps, may_stick = self.model, -1, _may_stick(self.program, cost)
         while self._run(_FIRST_TRY if may_stick else np.inf):
             is_solving = model.getStage() == pyscipopt.SCIP_STAGE.SOLVING
             may_stick = is_solving and model.getNLPs() > 1 and model.isInfinity(-model.getDualbound())
@@ -196,7 +195,7 @@ class Scip(ScipModel):
         try:
             if self.guide is not None:
                 yield self._guided_outcome(self.guide, cost, floor)
-            elif self.pauses and not self.is_retry:
+            elif self.pauses and not self.is_retry and not _may_stick(self.program, cost):
                 while self._run(max(_GROWTH * self._progress()[0], _FIRST_STRETCH), patient=True):
                     yield replace(self._outcome(floor), status=Status.FEASIBLE, is_interim=True)
                 yield self._outcome(floor)
@@ -231,6 +230,10 @@ class Scip(ScipModel):
 
 def _least(program: Program, cost: Array) -> float:
     return float(Affine.dense(cost).range(*implied_bounds(program))[0][0])
+
+
+def _may_stick(program: Program, cost: Array) -> bool:
+    return not program.is_linear and _least(program, cost) == -np.inf
 
 
 def _longest_form(program: Program) -> float:

@@ -18,7 +18,7 @@ from pyomo_fuzzy.engines.local_search import descended_from
 from pyomo_fuzzy.engines.run import Engine, Run
 from pyomo_fuzzy.engines.side_questions import claim_from_rays, point_without_yielding_rows, with_point
 from pyomo_fuzzy.engines.standard_form import StandardForm
-from pyomo_fuzzy.engines.turns import claims_in_turns, takes_turns
+from pyomo_fuzzy.engines.turns import Turns, takes_turns
 from pyomo_fuzzy.engines.units import InUnits
 from pyomo_fuzzy.errors import ModelError
 from pyomo_fuzzy.numbers.shapes import Array
@@ -123,8 +123,8 @@ class Direct(Engine):
             return
         backend = self.lineup.backend(solver)
         backend.guide = guide
-        if takes_turns(self.lineup, solver):
-            claims = claims_in_turns(self.form, backend, cost, self.run)
+        if takes_turns(self.form, solver, self.run):
+            claims = Turns(self.form, cost, self.run).claims(backend)
         else:
             claims = zip(repeat(solver), self.form.claims(backend, cost))
         for source, claim in claims:

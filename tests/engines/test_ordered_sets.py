@@ -72,7 +72,7 @@ def test_highs_finishes_where_branching_on_the_sets_stalls():
     m = battery(400, 20)
     results = solve(m, timelimit=120)
     assert pyo.check_optimal_termination(results)
-    assert "highs took turns with scip" in results.fuzzy.route
+    assert "highs took turns on the sets' binaries" in results.fuzzy.route
     assert results.fuzzy.objective == pytest.approx(plain_optimum(battery(400, 20, by_hand=True)), rel=1e-4)
 
 
