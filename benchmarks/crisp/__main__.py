@@ -7,7 +7,7 @@ from .runner import crisp
 
 parser = argparse.ArgumentParser(prog="python -m crisp", description=__doc__)
 parser.add_argument("names", nargs="*", help=f"by default all of: {', '.join(MODELS)}")
-parser.add_argument("--laps", type=int, default=3, help="how many solves the median is taken of")
+parser.add_argument("--laps", type=int, default=5, help="how many solves the median is taken of")
 parser.add_argument("--cpu", action="store_true", help="measure CPU time, for a loaded machine")
 arguments = parser.parse_args()
 if unknown := set(arguments.names) - set(MODELS):

@@ -55,14 +55,19 @@ def lap(solve, model, cpu=False):
     return Lap(used if cpu else wall, status, math.nan if optimum is None else optimum)
 
 
-def _median_lap(solve, model, laps, cpu):
-    """A lap that is not optimal stands for them all."""
-    done = []
+def _median_laps(model, laps, cpu):
+    """The peer's and ours. They take turns, as the machine's speed drifts. A lap that is not optimal stands for all."""
+    done = {by_peer: [], by_us: []}
     for _ in range(laps):
-        done.append(lap(solve, model, cpu))
-        if done[-1].status != "optimal":
-            return done[-1]
-    return done[-1]._replace(seconds=statistics.median(each.seconds for each in done))
+        for solve, own in done.items():
+            if all(each.status == "optimal" for each in own):
+                own.append(lap(solve, model, cpu))
+    return [
+        own[-1]._replace(seconds=statistics.median(each.seconds for each in own))
+        if own[-1].status == "optimal"
+        else own[-1]
+        for own in done.values()
+    ]
 
 
 def _races(names, laps, cpu):
@@ -70,7 +75,7 @@ def _races(names, laps, cpu):
         for solve in (by_peer, by_us):
             lap(solve, MODELS[name])
     for name in names:
-        yield [_median_lap(solve, MODELS[name], laps, cpu) for solve in (by_peer, by_us)]
+        yield _median_laps(MODELS[name], laps, cpu)
 
 
 def _outcomes(names, laps, cpu):
@@ -95,7 +100,7 @@ def _row(name, outcome):
     return row, not notes and difference <= SAME_OPTIMUM, ours.status == "optimal" and share <= 1
 
 
-def crisp(names=(), laps=3, cpu=False):
+def crisp(names=(), laps=5, cpu=False):
     """The target is the peer's optimum, in at most 1.5 times its time plus 20 ms."""
     names = list(names or MODELS)
     rows, same, quick = zip(*map(_row, names, _outcomes(names, laps, cpu)), strict=True)
