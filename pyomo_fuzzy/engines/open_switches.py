@@ -36,18 +36,16 @@ class OpenSwitches(Engine):
         judge = Judge(self.program, cost)
         is_hard = is_open or not self.switched.program.is_linear
         is_ours = settings.solver in ("auto", "scip") and not settings.options
-        if is_hard and is_ours and self._has_few_choices(is_open):
+        if is_hard and is_ours and self._has_few_choices():
             verdict = ChoicesInTurn(self.switched, judge, self.run, self.build).verdict()
             if verdict is not None:
                 return verdict
         claim = self._above_a_floor(cost) if is_open else Direct(self.program, self.run).minimize(cost)
         return claim if judge.best.x is None else judge.hear(claim) or judge.unsettled()
 
-    def _has_few_choices(self, is_open: bool) -> bool:
-        """SCIP branches on ordered sets far faster than they can be tried in turn, and needs no switches for them."""
-        sets = self.program.open_sets
-        is_safe = self.switched.program.is_linear or (not is_open and np.isin(self.switched.slack, sets.slacks).all())
-        is_scips = is_safe and np.count_nonzero(sets.runs >= 0) > _FEW_RUNS
+    def _has_few_choices(self) -> bool:
+        """On a linear program, SCIP branches on ordered sets far faster than they can be tried in turn."""
+        is_scips = self.switched.program.is_linear and np.count_nonzero(self.program.open_sets.runs >= 0) > _FEW_RUNS
         return len(set(self.switched.binary)) <= _FEW_SWITCHES and not is_scips
 
     def _above_a_floor(self, cost: Affine) -> Solution:

@@ -1,9 +1,11 @@
 """Ordered sets by each of their routes, against binary variables written by hand."""
 
+from itertools import product
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from helpers import optimum, plain_optimum, solve, status
+from helpers import dot, optimum, plain_optimum, solve, status
 
 from pyomo_fuzzy.backends.base import Settings
 from pyomo_fuzzy.backends.choice import load
@@ -89,3 +91,16 @@ def test_scips_point_on_members_without_bounds_holds_in_any_units(seed):
     form = StandardForm(program, "scip")
     claim = next(form.claims(load("scip", form.lifted, Settings()), Affine.constants(0.0)))
     assert program.admits(program.tidied(claim.x))
+
+
+def test_one_regressor_from_each_group_without_bounds():
+    rng, groups = np.random.default_rng(0), {0: [0, 1, 2], 1: [3, 4, 5]}
+    features, observed = rng.normal(size=(8, 6)), 5 * rng.normal(size=8)
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(6))
+    m.one = pyo.SOSConstraint([0, 1], var=m.x, index=groups, sos=1)
+    m.cost = pyo.Objective(
+        expr=sum((dot(row, m.x) - y) ** 2 for row, y in zip(features, observed.tolist(), strict=True))
+    )
+    errors = [np.linalg.lstsq(features[:, pair], observed, rcond=None)[1][0] for pair in product(*groups.values())]
+    assert optimum(m, timelimit=30) == pytest.approx(min(errors), rel=1e-6)
