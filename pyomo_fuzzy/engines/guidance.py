@@ -23,13 +23,18 @@ _GAVE_UP = "The global search made too little headway. To search for longer, giv
 
 
 class Guidance:
-    """`guide` is None where the program is convex, or SCIP is not among the `solvers`."""
+    """`guide` is None where SCIP is not among the `solvers`, or has a convex program that it is sure to finish."""
 
     def __init__(self, form: StandardForm, solvers: list[object], judge: Judge, run: Run, ask: Ask):
         self.program, self.lifted, self.judge, self.run = form.program, form.lifted, judge, run
-        is_global = "scip" in solvers and not is_convex(self.lifted.program) and not is_convex_quadratic(self.program)
-        find_floor = partial(floor_from_cones, self.lifted.program, ask)
-        guide = Guide(self._find_start, self._polish, find_floor, lambda: not is_solved_as_convex(self.program))
+        lifted = self.lifted.program
+        # SCIP may not see that a term is convex. Without integers, a long search can have no other cause.
+        is_smooth = not lifted.is_conic and not lifted.integer.any()
+        is_global = "scip" in solvers and (is_smooth or not (is_convex(lifted) or is_convex_quadratic(self.program)))
+        find_floor = partial(floor_from_cones, lifted, ask)
+        guide = Guide(
+            self._find_start, self._polish, find_floor, lambda: is_smooth or not is_solved_as_convex(self.program)
+        )
         self.guide = guide if is_global else None
 
     def _polish(self, x: Array, seconds: float) -> Array | None:

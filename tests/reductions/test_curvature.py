@@ -3,7 +3,7 @@
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from helpers import model, needs_ipopt, optimum, seeds
+from helpers import model, needs_ipopt, optimum, seeds, solve
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
@@ -103,8 +103,7 @@ def test_a_long_banded_quadratic_form_is_a_cone():
     assert optimum(m, solver="clarabel") == approx(-pulls @ least / 2, rel=1e-6)
 
 
-@needs_ipopt
-def test_the_chemical_equilibrium_of_hydrazine_and_oxygen():
+def hydrazine_and_oxygen():
     """Number 112 of "Test Examples for Nonlinear Programming Codes", whose best known value is -47.76109."""
     energies = [-6.089, -17.164, -34.054, -5.914, -24.721, -14.986, -24.1, -10.708, -26.662, -22.179]
     m = model(10, bounds=(1e-6, None))
@@ -113,4 +112,17 @@ def test_the_chemical_equilibrium_of_hydrazine_and_oxygen():
     m.nitrogen = pyo.Constraint(expr=x[4] + 2 * x[5] + x[6] + x[7] == 1)
     m.oxygen = pyo.Constraint(expr=x[3] + x[7] + x[8] + 2 * x[9] + x[10] == 1)
     m.obj = pyo.Objective(expr=sum(x[j] * (energies[j - 1] + pyo.log(x[j] / total)) for j in m.J))
-    assert optimum(m, timelimit=30) == approx(-47.76109, abs=2e-5)
+    return m
+
+
+@needs_ipopt
+def test_a_chemical_equilibrium_is_proven():
+    assert optimum(hydrazine_and_oxygen(), timelimit=30) == approx(-47.76109, abs=2e-5)
+
+
+def test_scip_gives_up_on_a_convex_model_that_it_cannot_prove(monkeypatch):
+    monkeypatch.setattr("pyomo_fuzzy.backends.headway.FIRST_LOOK", 1.0)
+    monkeypatch.setattr("pyomo_fuzzy.backends.headway._HORIZON", 0.1)
+    results = solve(hydrazine_and_oxygen(), solver="scip", options={"limits/totalnodes": 100_000})
+    assert "too little headway" in results.solver.message
+    assert results.fuzzy.objective == approx(-47.76109, abs=1e-2)
