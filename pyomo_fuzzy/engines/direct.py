@@ -24,6 +24,7 @@ from pyomo_fuzzy.errors import ModelError
 from pyomo_fuzzy.numbers.shapes import Array
 from pyomo_fuzzy.program.affine import Affine
 from pyomo_fuzzy.program.program import Program
+from pyomo_fuzzy.reductions.domains import off_the_edge
 from pyomo_fuzzy.reductions.indicators import products_as_indicators
 
 # A second solve may take so many times as long as the first, and so many seconds more.
@@ -173,8 +174,10 @@ class Direct(Engine):
     def _polished(self, form: StandardForm, cost: Affine, claim: Solution) -> Solution:
         """With the integers fixed, the continuous variables can be had to full accuracy."""
         program, lifted = self.program, form.lifted.program
-        if claim.x is None or not claim.converged or program.integer.all():
+        if claim.x is None or program.integer.all():
             return claim
+        if not claim.converged:
+            return replace(claim, x=off_the_edge(program, claim.x))
         x = self._conic_point(lifted, cost, claim.x) if lifted.is_conic else self._local_point(lifted, cost, claim)
         return replace(claim, x=x) if x is not None and program.admits(program.tidied(x)) else claim
 

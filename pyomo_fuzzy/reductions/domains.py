@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from pyomo_fuzzy.numbers.shapes import Array
 from pyomo_fuzzy.program.affine import Affine
 from pyomo_fuzzy.program.program import Program
+
+_INSIDE = 1e-9
 
 
 def _in_integers(program: Program, functions: Affine) -> Affine:
@@ -33,3 +36,15 @@ def within_domains(program: Program) -> Program:
     step = np.where(least == 0, arguments.reduced(np.minimum, sizes, 0.0), (least < 0) & is_whole & one_sided)
     chosen = (step > 0) & ~arguments.touches(~program.integer)
     return program.with_rows((-atoms.first.take(singular) + step).take(chosen)) if chosen.any() else program
+
+
+def off_the_edge(program: Program, x: Array) -> Array:
+    """A point at which a divisor is 0 by a bound, as in w * log(1 + p / w), moved in far enough to be evaluated."""
+    atoms, tidied = program.atoms, program.tidied(x)
+    is_undefined = ~np.isfinite(tidied[atoms.column])
+    if not is_undefined.any():
+        return x
+    columns = atoms.first.take(is_undefined).without(program.integer | atoms.mask(program.width)).matrix.indices
+    lower, upper = program.lower[columns], program.upper[columns]
+    tidied[columns] = np.clip(tidied[columns], lower + _INSIDE, upper - _INSIDE)
+    return program.tidied(tidied)

@@ -15,6 +15,8 @@ from scipy.optimize import differential_evolution, nnls
 
 from pyomo_fuzzy.backends import headway, scip
 from pyomo_fuzzy.engines import local_search
+from pyomo_fuzzy.reductions.domains import off_the_edge
+from pyomo_fuzzy.solver.equivalent import equivalent_of, make_run
 
 
 def polynomial(rng, size, signed=False):
@@ -205,3 +207,12 @@ def test_an_infeasible_convex_model_does_not_wait_for_all_of_ipopts_retries(rows
     with contextlib.redirect_stdout(io.StringIO()) as log:
         assert status(m, timelimit=60, tee=True) == "infeasible"
     assert log.getvalue().count("This is Ipopt") <= 1
+
+
+def test_a_point_whose_divisor_is_0_by_its_bound_is_moved_inside():
+    m = model(2, bounds=(0, 5))
+    m.rate = pyo.Constraint(expr=m.x[1] * pyo.log(1 + m.x[2] / m.x[1]) <= 1)
+    program = equivalent_of(m, make_run()).program
+    edge = np.zeros(program.width)
+    assert not program.admits(program.tidied(edge))
+    assert program.admits(off_the_edge(program, edge))
