@@ -31,6 +31,7 @@ def _limits_on_arguments(atoms: Atoms, least: Array, greatest: Array, is_positiv
     return Affine.stack([-atoms.first.take(below) + low[below], atoms.first.take(above) - high[above]])
 
 
+@np.errstate(over="ignore")
 def with_steep_terms_bounded(program: Program) -> Program:
     if not len(program.atoms):
         return program
