@@ -97,6 +97,7 @@ class Guide:
     find_start: Callable[[bool], Array | None]  # it is told whether the search has a point already
     polish: Callable[[Array, float], Array | None]  # the local optimum near a point, within so many seconds
     find_floor: Callable[[Array], float]  # a bound on a cost
+    proves: Callable[[Array], bool]  # whether a point is optimal, by an argument that the search does not have
     may_give_up: Callable[[], bool]
     gave_up: bool = False
 

@@ -154,6 +154,8 @@ class Scip(ScipModel):
         watched = self.settings.deadline == np.inf and "limits/time" not in self.settings.options
         while True:
             spent = self._progress()[0]
+            if spent and model.getNSols() and guide.proves(self._best_point()):
+                return None
             if spent and model.getGap() < _NEAR and model.getPrimalbound() < polished:
                 x = guide.polish(self._best_point()[: self.program.width], spent / 2)
                 if x is not None and (best is None or cost @ x < cost @ best):

@@ -68,7 +68,7 @@ class Direct(Engine):
             if claim.status is Status.INFEASIBLE and not claim.proven and not judge.waiting:
                 self._look_for_a_point(judge, guidance, time.time() - began)
             verdict = judge.hear_back_end(claim, self.form.is_doubtful(claim, cost))
-            if (ending := guidance.given_up()) is not None:
+            if (ending := guidance.ending()) is not None:
                 return ending
             if verdict is None and not searched and any(claim.status is Status.UNBOUNDED for claim in judge.waiting):
                 verdict, searched = self._hear_ray(judge), True

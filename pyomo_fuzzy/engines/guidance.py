@@ -10,7 +10,13 @@ import numpy as np
 
 from pyomo_fuzzy.backends.base import Guide, Solution, Status
 from pyomo_fuzzy.engines.judge import Judge
-from pyomo_fuzzy.engines.local_search import STARTS, best_local_point, descended_from, locally_optimal
+from pyomo_fuzzy.engines.local_search import (
+    STARTS,
+    best_local_point,
+    descended_from,
+    least_by_tangents,
+    locally_optimal,
+)
 from pyomo_fuzzy.engines.run import Run
 from pyomo_fuzzy.engines.side_questions import Ask, floor_from_cones
 from pyomo_fuzzy.engines.standard_form import StandardForm
@@ -33,9 +39,22 @@ class Guidance:
         is_global = "scip" in solvers and (is_smooth or not (is_convex(lifted) or is_convex_quadratic(self.program)))
         find_floor = partial(floor_from_cones, lifted, ask)
         guide = Guide(
-            self._find_start, self._polish, find_floor, lambda: is_smooth or not is_solved_as_convex(self.program)
+            self._find_start,
+            self._polish,
+            find_floor,
+            self._proves,
+            lambda: is_smooth or not is_solved_as_convex(self.program),
         )
         self.guide = guide if is_global else None
+        self._proven: Solution | None = None
+
+    def _proves(self, x: Array) -> bool:
+        program, judge = self.program, self.judge
+        if program.integer.any() or not is_convex(program) or not program.admits(x := program.tidied(x)):
+            return False
+        bound = least_by_tangents(program, judge.cost, x)
+        self._proven = judge.hear(Solution(Status.FEASIBLE, x, bound=bound, proven=True))
+        return self._proven is not None
 
     def _polish(self, x: Array, seconds: float) -> Array | None:
         """A search tree can spend most of its time on a point that lacks only its last digits."""
@@ -61,10 +80,10 @@ class Guidance:
         judge.hear(Solution(Status.FEASIBLE, found.x))
         return found.x
 
-    def given_up(self) -> Solution | None:
-        """The outcome, if the global search has stopped for lack of headway."""
+    def ending(self) -> Solution | None:
+        """The outcome, if the global search was stopped by a proof from here, or for lack of headway."""
         if self.guide is None or not self.guide.gave_up:
-            return None
+            return self._proven
         judge = self.judge
         best = judge.unsettled(Status.ITERATION_LIMIT, _GAVE_UP)
         x = None if best.x is None else locally_optimal(self.program, judge.cost, best.x)

@@ -115,7 +115,7 @@ def locally_optimal(program: Program, cost: Affine, x: Array) -> Array | None:
     found = descended_from(program, cost, x, end)
     if found.status is Status.LOCAL and found.value <= value + slack:
         return found.x
-    while _least_nearby(held, cost, x) < value - slack:
+    while least_by_tangents(_around(held, x, 1e-3), cost, x) < value - slack:
         found = _at_the_root(_around(held, x, 0.02), cost, end - time.time())
         if found.x is None or found.value >= value:
             return None
@@ -123,15 +123,17 @@ def locally_optimal(program: Program, cost: Affine, x: Array) -> Array | None:
     return x
 
 
-def _least_nearby(held: Program, cost: Affine, x: Array) -> float:
-    """The least cost within a short step from x, with every row and atom replaced by its tangent."""
-    atoms, is_product = held.atoms, held.atoms.kind == "product"
-    u, near = atoms.first(x), _around(held, x, 1e-3)
+def least_by_tangents(program: Program, cost: Affine, x: Array) -> float:
+    """The least cost with every row and atom replaced by its tangent at x. In a convex program, that is a bound."""
+    atoms, is_product = program.atoms, program.atoms.kind == "product"
+    u, is_atom = atoms.first(x), atoms.mask(program.width)
     slopes = atoms.first * np.where(is_product, atoms.second(x), atoms.apply("slope", u)) + atoms.second * u
     if not np.isfinite(slopes.matrix.data).all():
         return -np.inf
-    change, tangents = slopes - Affine.columns(atoms.column), held.rows.tangents(x)
-    tangents -= np.where(held.equality, tangents(x), np.maximum(tangents(x), 0))
-    linear = Program(near.lower, near.upper, held.integer, Rows(tangents), held.equality)
+    change, tangents = slopes - Affine.columns(atoms.column), program.rows.tangents(x)
+    tangents -= np.where(program.equality, tangents(x), np.maximum(tangents(x), 0))
+    lower, upper = np.where(is_atom, -np.inf, program.lower), np.where(is_atom, np.inf, program.upper)
+    linear = Program(lower, upper, program.integer, Rows(tangents), program.equality)
     form = StandardForm(linear.with_rows(change - change(x), equality=True), "highs")
-    return next(form.claims(load("highs", form.lifted, Settings()), cost)).bound
+    found = next(form.claims(load("highs", form.lifted, Settings()), cost))
+    return found.bound if found.proven else -np.inf

@@ -3,7 +3,7 @@
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from helpers import model, needs_ipopt, optimum, seeds, solve
+from helpers import model, needs_ipopt, optimum, seeds
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
@@ -115,14 +115,6 @@ def hydrazine_and_oxygen():
     return m
 
 
-@needs_ipopt
-def test_a_chemical_equilibrium_is_proven():
-    assert optimum(hydrazine_and_oxygen(), timelimit=30) == approx(-47.76109, abs=2e-5)
-
-
-def test_scip_gives_up_on_a_convex_model_that_it_cannot_prove(monkeypatch):
-    monkeypatch.setattr("pyomo_fuzzy.backends.headway.FIRST_LOOK", 1.0)
-    monkeypatch.setattr("pyomo_fuzzy.backends.headway._HORIZON", 0.1)
-    results = solve(hydrazine_and_oxygen(), solver="scip", options={"limits/totalnodes": 100_000})
-    assert "too little headway" in results.solver.message
-    assert results.fuzzy.objective == approx(-47.76109, abs=1e-2)
+@pytest.mark.parametrize("solver", ["auto", "scip"])
+def test_a_chemical_equilibrium_is_proven(solver):
+    assert optimum(hydrazine_and_oxygen(), solver=solver, timelimit=60) == approx(-47.76109, abs=2e-5)
