@@ -10,6 +10,7 @@ import numpy as np
 from pyomo_fuzzy.backends.base import Solution
 from pyomo_fuzzy.numbers.shapes import Array
 from pyomo_fuzzy.program.program import Program
+from pyomo_fuzzy.reductions.domains import off_the_edge
 from pyomo_fuzzy.reductions.events.region import Region
 from pyomo_fuzzy.reductions.goals import Goal
 from pyomo_fuzzy.reductions.scaling import column_units, functions_in_units
@@ -75,6 +76,10 @@ def cleaned(region: Region, goal: Goal, found: Solution) -> Solution:
     program, x = region.program, found.x
     if x is None or region.varying or len(x) != program.width:
         return found
+    if not np.isfinite(x).all():
+        # A log that cancels, as in log(p / (p * q)), is in no row. But Pyomo has to evaluate it.
+        inside = off_the_edge(program, x)
+        return replace(found, x=inside) if program.admits(inside) else found
     places = _resting_places(program, x)
     distance = np.where(program.atoms.mask(program.width), 0.0, np.abs(x - places))
     if not np.any((distance > 0) & (distance <= _NEAR[0] * np.abs(x).max(initial=1.0))):
@@ -85,7 +90,7 @@ def cleaned(region: Region, goal: Goal, found: Solution) -> Solution:
     for near in _NEAR:
         chosen = (distance > 0) & (distance <= near * units)
         moved = _moved(program, x, places, chosen) if chosen.any() else None
-        if moved is None:
+        if moved is None or not np.isfinite(moved).all():
             continue
         with np.errstate(all="ignore"):
             value = goal.loss(moved)

@@ -144,3 +144,10 @@ def test_washes_that_each_divide_an_impurity(price):
     m.clean = pyo.Constraint(expr=pyo.log10(m.left[6]) <= -12)
     m.obj = pyo.Objective(expr=price * sum(m.x.values()))
     assert_claims_no_more_than(m, price * 6 * (1e11 ** (1 / 6) - 1))
+
+
+def test_a_log_that_cancels_can_still_be_evaluated():
+    m = model(2, bounds=(0, 1))
+    m.obj = pyo.Objective(expr=m.x[1] + pyo.log(m.x[1] / (m.x[1] * (1 + m.x[2]))))
+    assert optimum(m, timelimit=30) == approx(-math.log(2))
+    assert pyo.value(m.obj) == approx(-math.log(2))
