@@ -29,7 +29,7 @@ from pyomo_fuzzy.numbers.shapes import Array
 from pyomo_fuzzy.program.affine import Affine
 from pyomo_fuzzy.program.program import Program
 from pyomo_fuzzy.program.reading import Reading
-from pyomo_fuzzy.program.rows import Rows
+from pyomo_fuzzy.program.rows import ROUNDING, Rows
 from pyomo_fuzzy.program.uncertain import UncertainRows, anchored, chance_levels, has_fuzzy_level
 from pyomo_fuzzy.reductions.cone_rank import at_their_rank
 from pyomo_fuzzy.reductions.coupling import independent_numbers, independent_shifts, noise_carriers
@@ -94,12 +94,16 @@ def cut_extreme(rows: UncertainRows, box: Program, greatest: Array | bool) -> Ro
     """Each row's greatest or least value over the cuts that its level asks for, with no random shift."""
     rows = independent_numbers(rows)
     necessary, alpha = cut_levels(rows.levels)
-    low, high = rows.parameters.numbers.take(rows.parameter).cuts(alpha[rows.row], necessary[rows.row])
+    numbers = rows.parameters.numbers.take(rows.parameter)
+    low, high = numbers.cuts(alpha[rows.row], necessary[rows.row])
     degree = _degrees(rows.levels)[rows.row]
     if (graded := ~np.isnan(degree)).any():
-        first, second = expected_intervals(rows.parameters.numbers.take(rows.parameter[graded]))
+        first, second = expected_intervals(numbers.take(np.flatnonzero(graded)))
         middle, reach = (first + second) / 2, np.abs(degree[graded] - 0.5) * (second - first)
         low[graded], high[graded] = middle - reach, middle + reach
+    # An end that is 0 but for rounding would stop a free variable's ray, far out.
+    lost = ROUNDING * np.abs(numbers.core).max(axis=0)
+    low, high = (np.where(np.abs(end) < lost, 0.0, end) for end in (low, high))
     upward = np.broadcast_to(greatest, len(rows))[rows.row]
     ends = np.where(upward, high, low), np.where(upward, low, high)
     vague = by_sign(rows.factors, rows.row, len(rows), *ends, box)
