@@ -54,7 +54,7 @@ class Solution:
     gap: float = 0.0  # the absolute gap that was asked for
     source: str = ""  # which solver, with which settings, made the claim
     proven: bool = False  # the verdict or the bound has been checked, and does not rest on one solver's word
-    is_retry: bool = False  # whether the solver's usual settings had failed on this program
+    is_shaky: bool = False  # whether the solver's usual settings, or a solve with its integers held, have failed
     is_interim: bool = False  # whether the search has only paused, and goes on with the next attempt
     units: Array | None = None  # the sizes that the columns were taken to have, if that is known
 

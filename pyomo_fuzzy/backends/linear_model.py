@@ -202,7 +202,7 @@ class LinearModel:
         if not self.is_integer:
             return self._vertex(status)
         x = np.array(self.highs.getSolution().col_value)
-        return Solution(status, x, info.objective_function_value, info.mip_dual_bound, is_retry=is_retry)
+        return Solution(status, x, info.objective_function_value, info.mip_dual_bound, is_shaky=is_retry)
 
     def _vertex(self, status: Status) -> Solution:
         solution, value = self.highs.getSolution(), self.highs.getObjectiveValue()

@@ -178,15 +178,21 @@ class Direct(Engine):
             return claim
         if not claim.converged:
             return replace(claim, x=off_the_edge(program, claim.x))
-        x = self._conic_point(lifted, cost, claim.x) if lifted.is_conic else self._local_point(lifted, cost, claim)
+        if not lifted.is_conic:
+            x = self._local_point(lifted, cost, claim)
+        elif (held := self._with_integers_held(lifted, cost, claim.x)) is None:
+            return claim
+        else:
+            x = held.x if held.status is Status.OPTIMAL else None
+            if held.runaway or held.status in (Status.UNBOUNDED, Status.FAILED):
+                claim = replace(claim, is_shaky=True)
         return replace(claim, x=x) if x is not None and program.admits(program.tidied(x)) else claim
 
-    def _conic_point(self, lifted: Program, cost: Affine, x: Array) -> Array | None:
+    def _with_integers_held(self, lifted: Program, cost: Affine, x: Array) -> Solution | None:
         if not lifted.integer.any() or (lifted.is_linear and self.program.admits(self.program.tidied(x))):
             return None
         fixed = lifted.fixed(lifted.integer, lifted.tidied(x)).substituted()
-        polished = InUnits(fixed, replace(self.run.auxiliary(), is_scaled=True), Direct).minimize(cost)
-        return polished.x if polished.status is Status.OPTIMAL else None
+        return InUnits(fixed, replace(self.run.auxiliary(), is_scaled=True), Direct).minimize(cost)
 
     def _local_point(self, lifted: Program, cost: Affine, claim: Solution) -> Array | None:
         """Where a search tree's point misses its bound by no more than sloppiness, that spares a second search."""

@@ -68,7 +68,7 @@ class SmallProgram:
             quick = self._warm(self.model, cost, lower, upper)
         elif self.has_cones:
             quick = self._direct(lower, upper, relaxed=True).minimize(Affine.dense(cost))
-        if quick.status is Status.OPTIMAL and quick.x is not None and not quick.is_retry:
+        if quick.status is Status.OPTIMAL and quick.x is not None and not quick.is_shaky:
             x = self.program.tidied(quick.x)
             if np.abs(x - quick.x).max() < 1e-7 and self.program.admits(x):
                 return Solution(Status.OPTIMAL, x, float(cost @ x), min(quick.bound, float(cost @ x)))

@@ -56,7 +56,7 @@ class StandardForm:
         x = padded(claim.x[: program.width], program.width)
         ends = np.abs([program.lower, program.upper, x])[:, variables]
         return bool(
-            claim.is_retry
+            claim.is_shaky
             or self.has_huge_m
             or np.any(np.isfinite(ends) & (ends > 10 * _HARMLESS))
             or np.isfinite(small_terms(rows, program, 1 / _HARMLESS)).any()
