@@ -18,7 +18,7 @@ from pyomo_fuzzy.program.atoms import Atoms
 from pyomo_fuzzy.program.program import Program
 from pyomo_fuzzy.reductions.bounds import near_linear_rows
 from pyomo_fuzzy.reductions.scaling import functions_in_units, in_units
-from pyomo_fuzzy.reductions.sizes.terms import steep_powers
+from pyomo_fuzzy.reductions.sizes.terms import are_refitted
 from pyomo_fuzzy.reductions.sizes_at_point import SizesAtPoint, units_for_powers
 
 # A unit may be so many times too large for a point, or too small, before a solver's tolerances show in the value.
@@ -26,10 +26,6 @@ _COARSE, _FINE = 64, 1e5
 _ROUNDS = 12
 _GLANCE = 0.5  # seconds for a global search to show how large the powers are at its best point
 _UNCONFIRMED = "A nonlinear term is of another size at this point than was assumed, and no solve at that size ended."
-
-
-def are_refitted(atoms: Atoms) -> Array:
-    return (atoms.kind == "exp") | steep_powers(atoms)
 
 
 def may_need_refitting(program: Program) -> bool:

@@ -13,7 +13,6 @@ import numpy as np
 from pyomo_fuzzy.backends.base import Solution, Status
 from pyomo_fuzzy.engines.judge import gap_closed, resolution
 from pyomo_fuzzy.engines.local_search import descended_from
-from pyomo_fuzzy.engines.refitting import are_refitted
 from pyomo_fuzzy.engines.run import Run
 from pyomo_fuzzy.numbers.shapes import Array
 from pyomo_fuzzy.program.affine import padded
@@ -22,6 +21,7 @@ from pyomo_fuzzy.program.rows import Rows
 from pyomo_fuzzy.reductions.conic import pruned
 from pyomo_fuzzy.reductions.lift import epigraph
 from pyomo_fuzzy.reductions.scaling import functions_in_units
+from pyomo_fuzzy.reductions.sizes.terms import are_refitted
 
 _LENIENCE = 100  # times the usual tolerance: the engine has judged the rest
 _HIDDEN = "The objective's terms differ so much in size that the solver's tolerance hides the small ones."

@@ -18,7 +18,7 @@ from pyomo_fuzzy.program.rows import ROUNDING, Rows
 from pyomo_fuzzy.reductions.bounds import implied_box
 from pyomo_fuzzy.reductions.sizes.anchors import without_big_ms
 from pyomo_fuzzy.reductions.sizes.estimate import variable_powers
-from pyomo_fuzzy.reductions.sizes.terms import are_mild, degrees, has_own_unit
+from pyomo_fuzzy.reductions.sizes.terms import are_mild, are_refitted, degrees, has_own_unit
 
 # SCIP drops a coefficient of 1e-9, and HiGHS refuses one of 1e15.
 _LEAST_SEEN, _GREATEST_SEEN = 1e-8, 1e10
@@ -79,6 +79,9 @@ def without_faint_terms(program: Program) -> Program:
     kept = share > _FAINT / np.maximum(span, 1.0)[column]
     # An atom's unit may yet be refitted, so only rounding goes.
     kept |= is_atom[column] & (share > ROUNDING)
+    # And beside one whose unit may be far too large, nothing is known to be faint.
+    is_steep = program.atoms.take(are_refitted(program.atoms)).mask(program.width)[column]
+    kept |= (affine.reduced(np.maximum, share * is_steep, 0.0) > _DWARFED)[affine.entry_rows]
     return replace(program, rows=replace(program.rows, affine=affine.only(kept) + affine.constant))
 
 

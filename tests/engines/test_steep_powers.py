@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from helpers import needs_ipopt, optimum, solve
+from helpers import model, needs_ipopt, optimum, solve
 from pyomo.dae import ContinuousSet, DerivativeVar
 from scipy.optimize import brentq
 
@@ -147,3 +147,14 @@ def test_a_small_ratio_of_reciprocal_powers():
     m, costs, least = shared_out(terms, 34.22, (1e3, 1, 3600, 1e6, 1e-4))
     m.cost = pyo.Objective(expr=1e-5 * sum(costs) / (1 + sum(m.amount.values())))
     assert optimum(m) == pytest.approx(1e-5 * least / 35.22, rel=1e-5, abs=0)
+
+
+def test_no_term_is_lost_beside_a_power_whose_first_unit_is_far_too_large():
+    def loss(x):
+        steep = 8.1e24 * (0.0152 - 0.002 * x) ** 12 + 3.5e36 * (2130.1 - 300 * x) ** -12
+        return steep + 4e-6 * (0.03 * x + 0.00301) ** -6
+
+    m = model(1, bounds=(0, 7))
+    m.room = pyo.Constraint(expr=2.2e15 * (100 * m.x[1] + 20) ** -6 + 7.7e11 * (0.214 - 0.03 * m.x[1]) ** 12 <= 4.4)
+    m.obj = pyo.Objective(expr=loss(m.x[1]))
+    assert optimum(m, timelimit=30) == pytest.approx(loss(np.linspace(3.4, 4, 60_001)).min(), rel=1e-5)

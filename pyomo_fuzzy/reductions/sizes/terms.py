@@ -27,6 +27,11 @@ def steep_powers(atoms: Atoms) -> Array:
     return (atoms.kind == "power") & ((atoms.exponent < 0) | (atoms.exponent > 2))
 
 
+def are_refitted(atoms: Atoms) -> Array:
+    """The atoms whose units are fitted again to the point that a solve finds."""
+    return (atoms.kind == "exp") | steep_powers(atoms)
+
+
 def has_own_unit(atoms: Atoms) -> Array:
     """The atoms whose size their variables' sizes do not tell: exponentials, and steep powers as in (5 - x) ** 8."""
     return (atoms.kind == "exp") | (steep_powers(atoms) & (atoms.depth == 1) & (atoms.first.constant != 0))
