@@ -26,6 +26,7 @@ from pyomo_fuzzy.reductions.scaling import functions_in_units
 
 # Variables of a size beyond the first suit no interior-point method, and beyond the second no solver at all.
 _LARGE, _TOO_LARGE = 1e3, 1e10
+_WIDE = 1e5  # for the bound of an integer
 _PENALTY = 1e2  # times the cost's finest coefficient
 _ROOM = 0.01  # for an implied bound, which would take a share of its rows' multipliers if it could bind
 _FAINT = 1e-7  # of the cost's largest coefficient
@@ -49,6 +50,9 @@ class LooseLimits(Engine):
 
     def __init__(self, program: Program, run: Run, build: Build):
         self.run, self.build, self.engines = run, build, dict[bool, Engine]()
+        # A presolve that sums such bounds loses the digits by which it rounds an integer's range.
+        if (is_wide := program.integer & np.isfinite(program.span) & (program.span > _WIDE)).any():
+            program = with_implied_bounds(program, is_wide)
         needed = np.zeros(program.width, bool)
         if not program.is_conic and not is_convex(program):
             needed = _curved_columns(program)

@@ -175,3 +175,12 @@ def test_the_rounded_zeros_of_a_quadratic_form(size):
     m.obj = pyo.Objective(expr=1e4 * (misses + residues + dot(fees, m.k)))
     each = np.minimum(wanted**2, np.maximum(lots - wanted, 0) ** 2 + fees)
     assert optimum(m, timelimit=30) == approx(1e4 * each.sum())
+
+
+def test_a_corner_that_rounding_only_just_allows_within_wide_integer_bounds():
+    rows = np.array([[1.8, -4.7, 18.7], [1, -3, 8], [1, 5, -17.5], [-1, 0, 4], [1, 0, -3], [0, -1, 4], [0, 1, -2]])
+    m = model(2, within=pyo.Integers, bounds=(-1e7, 1e7))
+    m.rows = pyo.ConstraintList(rule=[dot(row[:2], m.x) <= row[2] for row in rows * 10.0**-5])
+    m.obj = pyo.Objective(expr=-2 * m.x[1] + 3.7 * m.x[2])
+    corners = [x for x in product(range(-5, 0), repeat=2) if np.all(rows[:, :2] @ x <= rows[:, 2])]
+    assert optimum(m) == approx(min(-2 * a + 3.7 * b for a, b in corners))
