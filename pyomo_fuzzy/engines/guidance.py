@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -48,9 +48,13 @@ class Guidance:
         self.guide = guide if is_global else None
         self._proven: Solution | None = None
 
+    @cached_property
+    def _has_valid_tangents(self) -> bool:
+        return not self.program.integer.any() and is_convex(self.program)
+
     def _proves(self, x: Array) -> bool:
         program, judge = self.program, self.judge
-        if program.integer.any() or not is_convex(program) or not program.admits(x := program.tidied(x)):
+        if not self._has_valid_tangents or not program.admits(x := program.tidied(x)):
             return False
         bound = least_by_tangents(program, judge.cost, x)
         self._proven = judge.hear(Solution(Status.FEASIBLE, x, bound=bound, proven=True))
